@@ -46,4 +46,24 @@ type Event struct {
 	Persistent bool `json:"persistent,omitempty"`
 	// Present marks a session that was found and resumed.
 	Present bool `json:"present,omitempty"`
+	// Filters is one part of a peer's table of routes.
+	Filters []string `json:"filters,omitempty"`
+
+	Message  *Message  `json:"message,omitempty"`
+	Traffic  *Traffic  `json:"traffic,omitempty"`
+	Snapshot *Snapshot `json:"snapshot,omitempty"`
+}
+
+// Message describes the message of a hop or a sample.
+type Message struct {
+	// ID is the same on every node that the message passes.
+	ID        string `json:"id,omitempty"`
+	Publisher string `json:"publisher,omitempty"`
+	// Size is the length of the whole payload in bytes.
+	Size   int  `json:"size"`
+	Retain bool `json:"retain,omitempty"`
+	// Payload is set only on request, and may be shorter than Size.
+	Payload []byte `json:"payload,omitempty"`
+	// Trace is the id of the trace that asked for this hop.
+	Trace string `json:"trace,omitempty"`
 }

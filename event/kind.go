@@ -31,7 +31,8 @@ const (
 	RouteLearned   Kind = "route-learned"   // Filter, Peer; PRIVATE SUBSCRIBE received
 	RouteForgotten Kind = "route-forgotten" // Filter, Peer; UNSUBSCRIBE received
 	TableSent      Kind = "table-sent"      // Peer, Count
-	TableReceived  Kind = "table-received"  // Peer, Count; replaces all that was known of Peer's routes
+	TableReceived  Kind = "table-received"  // Peer, Count, Filters; replaces all that was known of Peer's routes
+	TableContinued Kind = "table-continued" // Peer, Filters; more of the table just received
 	OutboxReplayed Kind = "outbox-replayed" // Peer, Count
 
 	SessionRequested Kind = "session-requested" // Client, Peers; SESSION REQ sent
@@ -69,3 +70,33 @@ const (
 	SubscribeRefused   Kind = "subscribe-refused"   // Client, Filter, Reason
 	WillPublished      Kind = "will-published"      // Client, Topic, Peer (the dead node, when a survivor publishes it)
 )
+
+// Kinds that the recorder writes of its own accord, tagged CLUSTER.
+const (
+	TrafficCounted Kind = "traffic"  // Traffic; once a second, also on an idle node
+	SnapshotPart   Kind = "snapshot" // Snapshot
+	Gap            Kind = "gap"      // Count (events lost), Reason; a snapshot follows
+
+	// AdminAction sets Reason (the action, such as "disconnect"), Address (the
+	// caller), Count (things affected) and its object: Client, Filter, Topic or Peer.
+	AdminAction Kind = "admin-action"
+
+	TraceStarted Kind = "trace-started" // Reason (its id), Filter or Client, Millis (its length)
+	TraceEnded   Kind = "trace-ended"   // Reason (its id), Count (hops left out by the rate limit)
+)
+
+// The hops of one message, from a trace or from an imported log. Each sets Topic,
+// QoS and Message. Those on a link are tagged CLUSTER, the others CLIENT.
+const (
+	MessagePublished Kind = "message-published" // Client (the publisher)
+	MessageForwarded Kind = "message-forwarded" // Peer
+	MessageArrived   Kind = "message-arrived"   // Peer
+	MessageQueued    Kind = "message-queued"    // Client
+	MessageDelivered Kind = "message-delivered" // Client
+	MessageDropped   Kind = "message-dropped"   // Client or Peer, Reason
+)
+
+// Routine reports whether the kind is bookkeeping that a log for people leaves out.
+func (k Kind) Routine() bool {
+	return k == TrafficCounted || k == SnapshotPart || k == TableContinued
+}

@@ -1,0 +1,148 @@
+package nodeapi
+
+import (
+	"bytes"
+	"context"
+	"crypto/tls"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+)
+
+// DefaultPort is the port of a node's HTTP routes.
+const DefaultPort = "6060"
+
+const dialTimeout = 5 * time.Second
+
+// Client calls one node.
+type Client struct {
+	base  url.URL
+	token string
+	tls   *tls.Config
+	http  *http.Client
+}
+
+// NewClient returns a client for the node at address, which is HOST[:PORT] or a
+// URL. Unless that starts with http://, it speaks TLS, also on loopback, so that
+// config can verify the node before the token is sent.
+func NewClient(address, token string, config *tls.Config) (*Client, error) {
+	base, err := parseAddress(address)
+	if err != nil {
+		return nil, err
+	}
+	transport := &http.Transport{
+		DialContext:         (&net.Dialer{Timeout: dialTimeout}).DialContext,
+		TLSClientConfig:     config,
+		TLSHandshakeTimeout: dialTimeout,
+		IdleConnTimeout:     30 * time.Second,
+		MaxIdleConnsPerHost: 8,
+	}
+	stay := func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
+	return &Client{base: base, token: token, tls: config, http: &http.Client{Transport: transport, CheckRedirect: stay}}, nil
+}
+
+func parseAddress(address string) (url.URL, error) {
+	full := strings.TrimSpace(address)
+	if ip := net.ParseIP(full); ip != nil {
+		full = net.JoinHostPort(full, DefaultPort)
+	}
+	if !strings.Contains(full, "://") {
+		full = "https://" + full
+	}
+	u, err := url.Parse(full)
+	if err != nil || u.Hostname() == "" || u.Scheme != "http" && u.Scheme != "https" {
+		return url.URL{}, fmt.Errorf("%q is not a node's address: write HOST or HOST:PORT", address)
+	}
+	if u.Port() == "" {
+		u.Host = net.JoinHostPort(u.Hostname(), DefaultPort)
+	}
+	if u.Scheme == "http" && !IsLoopback(u.Hostname()) {
+		return url.URL{}, fmt.Errorf("%q would send the token in the clear: leave out http://", address)
+	}
+	return url.URL{Scheme: u.Scheme, Host: u.Host}, nil
+}
+
+// IsLoopback reports whether host, a name or an IP address, is this machine's loopback.
+func IsLoopback(host string) bool {
+	return strings.EqualFold(host, "localhost") || net.ParseIP(host).IsLoopback()
+}
+
+// Address returns the node's HOST:PORT.
+func (c *Client) Address() string { return c.base.Host }
+
+// Close releases idle connections.
+func (c *Client) Close() { c.http.CloseIdleConnections() }
+
+// RoundTrip sends r to the node with the client's token, whatever host r names.
+// It makes a Client the transport of a reverse proxy.
+func (c *Client) RoundTrip(r *http.Request) (*http.Response, error) {
+	r = r.Clone(r.Context())
+	r.URL.Scheme, r.URL.Host, r.Host = c.base.Scheme, c.base.Host, c.base.Host
+	r.Header.Set("Authorization", "Bearer "+c.token)
+	r.Header.Del("Origin")
+	r.Header.Del("Cookie")
+	return c.http.Transport.RoundTrip(r)
+}
+
+// Call sends body, unless it is nil, as JSON to an escaped path, and decodes the
+// answer into result, unless that is nil. A refusal is an *Error.
+func (c *Client) Call(ctx context.Context, method, path string, query url.Values, body, result any) (http.Header, error) {
+	var content io.Reader
+	if body != nil {
+		encoded, err := json.Marshal(body)
+		if err != nil {
+			return nil, fmt.Errorf("encode request: %w", err)
+		}
+		content = bytes.NewReader(encoded)
+	}
+	request, err := http.NewRequestWithContext(ctx, method, c.base.String()+withQuery(path, query), content)
+	if err != nil {
+		return nil, fmt.Errorf("build request: %w", err)
+	}
+	request.Header.Set("Authorization", "Bearer "+c.token)
+	request.Header.Set("Content-Type", "application/json")
+	response, err := c.http.Do(request)
+	if err != nil {
+		return nil, c.unreachable(err)
+	}
+	defer func() { _ = response.Body.Close() }()
+	if response.StatusCode >= http.StatusMultipleChoices {
+		return response.Header, refusal(response)
+	}
+	if result != nil {
+		if err := json.NewDecoder(response.Body).Decode(result); err != nil {
+			return nil, fmt.Errorf("read the answer of %s: %w", c.base.Host, err)
+		}
+	}
+	_, _ = io.Copy(io.Discard, response.Body) // lets the connection be used again
+	return response.Header, nil
+}
+
+func withQuery(path string, query url.Values) string {
+	if len(query) == 0 {
+		return path
+	}
+	return path + "?" + query.Encode()
+}
+
+func (c *Client) unreachable(err error) error {
+	if wrapped, ok := errors.AsType[*url.Error](err); ok {
+		err = wrapped.Err
+	}
+	return fmt.Errorf("reach the node at %s: %w", c.base.Host, err)
+}
+
+func refusal(response *http.Response) error {
+	var e Error
+	if json.NewDecoder(io.LimitReader(response.Body, 1<<16)).Decode(&e) != nil || e.Message == "" {
+		e.Message = "the node answered " + response.Status
+	}
+	e.Status = response.StatusCode
+	return &e
+}
