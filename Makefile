@@ -1,0 +1,55 @@
+# Each target installs what it lacks. `make help` lists them.
+
+NEED := build/need.sh
+DESKTOP_TAGS := desktop,production,webkit2_41
+DESKTOP_PACKAGES := gcc pkg-config libgtk-3-dev libwebkit2gtk-4.1-dev
+TEST_PACKAGES := gcc mosquitto mosquitto-clients iproute2 nftables util-linux
+
+# SQLite is machine-translated C: instrumenting it finds nothing and costs minutes.
+# tests/harness builds the program with the same flags, so both share one build cache.
+RACE := -race -gcflags='modernc.org/...=-race=false -d=checkptr=0'
+GO_TEST := go test $(RACE) -count=1
+
+LINT_VERSION := v2.15.0
+GOLANGCI_LINT ?= bin/golangci-lint-$(LINT_VERSION)
+
+.DEFAULT_GOAL := help
+.PHONY: help go run build test test-go lint lint-go types clean
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-18s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+
+go:
+	@command -v go >/dev/null || { echo "Midge is built with Go: install it from https://go.dev/dl/" >&2; exit 1; }
+
+run: go ## Start a three-node cluster with demo traffic, and its console
+	@if [ -n "$$DISPLAY$$WAYLAND_DISPLAY" ] && $(NEED) $(DESKTOP_PACKAGES); then \
+		echo "Building Midge with its window"; go build -tags $(DESKTOP_TAGS) -o midge . ; \
+	else \
+		echo "Building Midge"; CGO_ENABLED=0 go build -o midge . ; \
+	fi
+	exec ./midge up --demo
+
+build: go ## Build ./midge, with the web console
+	CGO_ENABLED=0 go build -o midge .
+
+test: test-go ## Run every test
+
+test-go: go ## Run the Go tests, with the race detector
+	@$(NEED) $(TEST_PACKAGES) || echo "The tests that use these packages will be skipped." >&2
+	$(GO_TEST) -timeout 15m ./...
+
+lint: lint-go ## Run every linter
+
+lint-go: $(GOLANGCI_LINT)
+	$(GOLANGCI_LINT) run
+
+bin/golangci-lint-$(LINT_VERSION): | go
+	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+	mv bin/golangci-lint $@
+
+types: go ## Generate the console's TypeScript types from the Go types
+	go generate ./internal/console/view
+
+clean: ## Remove what the targets built
+	rm -rf midge bin dist build/bin
