@@ -1,0 +1,158 @@
+package discovery
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"regexp"
+	"slices"
+	"sync"
+	"time"
+)
+
+const (
+	joinInterval = time.Second
+	// Nodes that start together miss each other by moments, so the first tries come faster.
+	eagerInterval = 200 * time.Millisecond
+	eagerTries    = 10
+	// aliasInterval is for a contact that can be joined, yet is no member's own
+	// address: another name of a member, or of this node.
+	aliasInterval = 15 * time.Second
+	aliasTries    = 4
+	// lookupInterval spares the DNS server while every address of a name is a live member.
+	lookupInterval = 5 * time.Second
+)
+
+// joiner keeps trying every contact that is not a live member. memberlist does
+// not do so by itself, and would stay split after a long partition.
+type joiner struct {
+	*Membership
+	wake chan struct{}
+}
+
+func newJoiner(m *Membership) *joiner {
+	return &joiner{Membership: m, wake: make(chan struct{}, 1)}
+}
+
+func (j *joiner) run(ctx context.Context) {
+	var running sync.WaitGroup
+	defer running.Wait()
+	followers := map[string]context.CancelFunc{}
+	tick := time.NewTicker(joinInterval)
+	defer tick.Stop()
+	for {
+		contacts := j.config.Contacts()
+		for contact, stop := range followers {
+			if !slices.Contains(contacts, contact) {
+				stop()
+				delete(followers, contact)
+			}
+		}
+		for _, contact := range contacts {
+			if _, known := followers[contact]; !known {
+				contactCtx, stop := context.WithCancel(ctx)
+				followers[contact] = stop
+				running.Go(func() { j.follow(contactCtx, contact) })
+			}
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-j.wake:
+		case <-tick.C:
+		}
+	}
+}
+
+func (j *joiner) follow(ctx context.Context, contact string) {
+	var (
+		lastTrouble string
+		joins       int // in a row, without the contact becoming a member
+	)
+	for try := 0; ; try++ {
+		joined, err := j.join(ctx, contact)
+		if ctx.Err() != nil {
+			return
+		}
+		if err == nil {
+			lastTrouble = ""
+		} else if err.Error() != lastTrouble {
+			lastTrouble = err.Error()
+			j.config.OnTrouble(contact, err)
+		}
+		if joins++; !joined {
+			joins = 0
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(pause(contact, try, joins, err)):
+		}
+	}
+}
+
+func pause(contact string, try, joins int, err error) time.Duration {
+	_, notLiteral := netip.ParseAddrPort(contact)
+	switch {
+	case joins >= aliasTries:
+		return aliasInterval
+	case joins > 0, try < eagerTries:
+		// After a partition, the first join only makes each side refute its death.
+		return eagerInterval
+	case notLiteral != nil && err == nil:
+		return lookupInterval
+	}
+	return joinInterval
+}
+
+// join exchanges member lists with each address of contact that is not a live member's.
+func (j *joiner) join(ctx context.Context, contact string) (joined bool, err error) {
+	addresses, err := resolve(ctx, contact)
+	reached := false
+	for _, address := range addresses {
+		if j.roster.aliveAt(address) {
+			reached = true
+		} else if _, joinErr := j.list.Join([]string{address}); joinErr != nil {
+			err = rootCause(joinErr)
+		} else {
+			joined, reached = true, true
+		}
+	}
+	if reached {
+		return joined, nil
+	}
+	return false, err
+}
+
+func resolve(ctx context.Context, contact string) ([]string, error) {
+	host, port, err := net.SplitHostPort(contact)
+	if err != nil {
+		return nil, err
+	}
+	ips, err := net.DefaultResolver.LookupNetIP(ctx, "ip", host)
+	if failure, ok := errors.AsType[*net.DNSError](err); ok {
+		// The full text names a new local port each time.
+		if failure.IsNotFound {
+			return nil, fmt.Errorf("no host is named %s", host)
+		}
+		return nil, fmt.Errorf("no DNS server answers for %s", host)
+	}
+	addresses := make([]string, len(ips))
+	for i, ip := range ips {
+		addresses[i] = net.JoinHostPort(ip.Unmap().String(), port)
+	}
+	return addresses, err
+}
+
+// joinNoise matches what memberlist and package net put before a join's cause.
+var joinNoise = regexp.MustCompile(`^(failed to join \S+: )?((dial|read|write) tcp \S+: )?((connect|read|write): )?`)
+
+// rootCause shortens memberlist's error, which it hands over as text only.
+func rootCause(err error) error {
+	if inner := errors.Unwrap(err); inner != nil {
+		err = inner
+	}
+	return errors.New(joinNoise.ReplaceAllString(err.Error(), ""))
+}
