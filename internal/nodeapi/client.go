@@ -13,6 +13,8 @@ import (
 	"net/url"
 	"strings"
 	"time"
+
+	"github.com/midge-mqtt/midge/internal/trust"
 )
 
 // DefaultPort is the port of a node's HTTP routes.
@@ -29,16 +31,21 @@ type Client struct {
 }
 
 // NewClient returns a client for the node at address, which is HOST[:PORT] or a
-// URL. Unless that starts with http://, it speaks TLS, also on loopback, so that
-// config can verify the node before the token is sent.
-func NewClient(address, token string, config *tls.Config) (*Client, error) {
+// URL. It speaks TLS, also on loopback, and sends the token only to a node that
+// proves the key which the token names; any other fails with trust.ErrWrongKey.
+func NewClient(address, token string) (*Client, error) {
 	base, err := parseAddress(address)
 	if err != nil {
 		return nil, err
 	}
+	parsed, err := trust.ParseToken(token)
+	if err != nil {
+		return nil, err
+	}
+	config := parsed.ClientTLS()
 	transport := &http.Transport{
 		DialContext:         (&net.Dialer{Timeout: dialTimeout}).DialContext,
-		TLSClientConfig:     config,
+		TLSClientConfig:     config.Clone(),
 		TLSHandshakeTimeout: dialTimeout,
 		IdleConnTimeout:     30 * time.Second,
 		MaxIdleConnsPerHost: 8,
@@ -62,15 +69,7 @@ func parseAddress(address string) (url.URL, error) {
 	if u.Port() == "" {
 		u.Host = net.JoinHostPort(u.Hostname(), DefaultPort)
 	}
-	if u.Scheme == "http" && !IsLoopback(u.Hostname()) {
-		return url.URL{}, fmt.Errorf("%q would send the token in the clear: leave out http://", address)
-	}
-	return url.URL{Scheme: u.Scheme, Host: u.Host}, nil
-}
-
-// IsLoopback reports whether host, a name or an IP address, is this machine's loopback.
-func IsLoopback(host string) bool {
-	return strings.EqualFold(host, "localhost") || net.ParseIP(host).IsLoopback()
+	return url.URL{Scheme: "https", Host: u.Host}, nil
 }
 
 // Address returns the node's HOST:PORT.

@@ -50,7 +50,7 @@ type Socket[T any] struct {
 
 func openSocket[T any](ctx context.Context, c *Client, path string, query url.Values) (*Socket[T], http.Header, error) {
 	base := c.base
-	base.Scheme = map[string]string{"http": "ws", "https": "wss"}[base.Scheme]
+	base.Scheme = "wss"
 	dialer := websocket.Dialer{TLSClientConfig: c.tls, HandshakeTimeout: dialTimeout, ReadBufferSize: 32 << 10}
 	conn, response, err := dialer.DialContext(ctx, base.String()+withQuery(Prefix+path, query), http.Header{"Authorization": {"Bearer " + c.token}})
 	if response == nil {
