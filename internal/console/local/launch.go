@@ -34,7 +34,7 @@ func (c *Cluster) launch(ctx context.Context, slots ...*slot) error {
 		}
 		var failure error
 		for _, s := range slots {
-			if err := s.process.awaitHealthy(ctx, address(s.http)); err != nil && failure == nil {
+			if err := s.process.awaitListening(ctx); err != nil && failure == nil {
 				failure = fmt.Errorf("%s did not start: %w", s.name, err)
 			}
 		}
@@ -72,7 +72,7 @@ func (c *Cluster) spawn(slots []*slot) error {
 		data := filepath.Join(c.config.Dir, s.name)
 		p, err := startProcess(c.config, data+".log", "node", "--name", s.name, "--data", data,
 			"--mqtt", address(s.mqtt), "--http", address(s.http), "--join", strings.Join(join, ","),
-			"--no-mdns", "--exit-with-stdin")
+			"--no-mdns", "--supervised")
 		if err != nil {
 			return fmt.Errorf("start %s: %w", s.name, err)
 		}
@@ -94,7 +94,12 @@ func (c *Cluster) settlePort(port *int) error {
 	return fmt.Errorf("no port from %d to %d is free on 127.0.0.1", *port, *port+search-1)
 }
 
+// portFree tries UDP too, as nodes gossip on their MQTT port's number.
 func portFree(port int) bool {
 	listener, err := net.Listen("tcp", address(port))
-	return err == nil && listener.Close() == nil
+	if err != nil || listener.Close() != nil {
+		return false
+	}
+	socket, err := net.ListenPacket("udp", address(port))
+	return err == nil && socket.Close() == nil
 }

@@ -1,12 +1,13 @@
 package local
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
-	"net/http"
 	"os"
 	"os/exec"
+	"sync"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -25,7 +26,19 @@ type process struct {
 	lifeline io.Closer
 	log      *logFile
 	told     atomic.Bool
-	exited   chan struct{}
+	// listening closes when the child prints its addresses.
+	listening chan struct{}
+	exited    chan struct{}
+}
+
+type firstWrite struct {
+	once     sync.Once
+	happened chan struct{}
+}
+
+func (w *firstWrite) Write(output []byte) (int, error) {
+	w.once.Do(func() { close(w.happened) })
+	return len(output), nil
 }
 
 func startProcess(config Config, logPath string, args ...string) (*process, error) {
@@ -35,7 +48,8 @@ func startProcess(config Config, logPath string, args ...string) (*process, erro
 	}
 	command := exec.Command(config.Program, args...)
 	command.Env = append(os.Environ(), "MIDGE_SECRET="+config.Secret)
-	command.Stdout, command.Stderr = log, log
+	listening := &firstWrite{happened: make(chan struct{})}
+	command.Stdout, command.Stderr = listening, log
 	command.SysProcAttr = apartFromTerminal()
 	lifeline, err := command.StdinPipe()
 	if err == nil {
@@ -44,7 +58,7 @@ func startProcess(config Config, logPath string, args ...string) (*process, erro
 	if err != nil {
 		return nil, errors.Join(err, log.Close())
 	}
-	p := &process{command: command, lifeline: lifeline, log: log, exited: make(chan struct{})}
+	p := &process{command: command, lifeline: lifeline, log: log, listening: listening.happened, exited: make(chan struct{})}
 	go func() {
 		_ = command.Wait() // failure reads the outcome from ProcessState
 		_ = log.Close()
@@ -77,31 +91,15 @@ func (p *process) failure() string {
 	}
 }
 
-func (p *process) awaitHealthy(ctx context.Context, httpAddress string) error {
-	poll := time.NewTicker(20 * time.Millisecond)
-	defer poll.Stop()
-	for !healthy(ctx, httpAddress) {
-		select {
-		case <-p.exited:
-			return errors.New(p.failure())
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-poll.C:
-		}
+func (p *process) awaitListening(ctx context.Context) error {
+	select {
+	case <-p.listening:
+		return nil
+	case <-p.exited:
+		return errors.New(cmp.Or(p.failure(), "it was stopped"))
+	case <-ctx.Done():
+		return ctx.Err()
 	}
-	return nil
-}
-
-func healthy(ctx context.Context, httpAddress string) bool {
-	ctx, cancel := context.WithTimeout(ctx, time.Second)
-	defer cancel()
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+httpAddress+"/healthz", nil)
-	if err != nil {
-		return false
-	}
-	request.Close = true
-	response, err := http.DefaultClient.Do(request)
-	return err == nil && response.Body.Close() == nil && response.StatusCode == http.StatusOK
 }
 
 func (p *process) drain() {
