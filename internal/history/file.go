@@ -1,0 +1,207 @@
+package history
+
+import (
+	"database/sql"
+	"errors"
+	"fmt"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+	"unique"
+
+	_ "modernc.org/sqlite" // the driver
+
+	"github.com/midge-mqtt/midge/event"
+)
+
+const (
+	applicationID = 0x4d444748 // "MDGH"
+	formatVersion = 1
+)
+
+// The index columns come first, so that listing them never reads the blobs.
+const schema = `
+CREATE TABLE blocks (
+	id INTEGER PRIMARY KEY AUTOINCREMENT, node TEXT NOT NULL, first INTEGER NOT NULL, last INTEGER NOT NULL,
+	count INTEGER NOT NULL, notable INTEGER NOT NULL, bytes INTEGER NOT NULL, kinds TEXT NOT NULL,
+	times BLOB NOT NULL, events BLOB NOT NULL);
+CREATE TABLE checkpoints (node TEXT NOT NULL, at INTEGER NOT NULL, state BLOB NOT NULL, PRIMARY KEY (node, at));`
+
+// file is the SQLite database under a History.
+type file struct {
+	db *sql.DB
+	// encoder is used under the History's lock.
+	encoder encoder
+}
+
+func openFile(path string) (*file, error) {
+	path, err := filepath.Abs(path)
+	if err != nil {
+		return nil, err
+	}
+	// Client ids and topics are for the owner's eyes, and SQLite would let all read.
+	if made, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL|os.O_WRONLY, 0o600); err == nil {
+		_ = made.Close()
+	} else if !errors.Is(err, os.ErrExist) {
+		return nil, errors.Unwrap(err)
+	}
+	query := url.Values{"_pragma": {"busy_timeout(5000)", "synchronous(NORMAL)"}, "_txlock": {"immediate"}}
+	address := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/"), RawQuery: query.Encode()}
+	db, err := sql.Open("sqlite", address.String())
+	if err != nil {
+		return nil, err
+	}
+	const readers = 4
+	db.SetMaxOpenConns(readers)
+	db.SetMaxIdleConns(readers)
+	f := &file{db: db}
+	if err := f.prepare(); err != nil {
+		return nil, errors.Join(err, f.close())
+	}
+	return f, nil
+}
+
+func (f *file) prepare() error {
+	var id, version, tables int
+	err := f.db.QueryRow(`SELECT application_id, user_version, (SELECT count(*) FROM sqlite_schema)
+		FROM pragma_application_id, pragma_user_version`).Scan(&id, &version, &tables)
+	switch {
+	case err != nil:
+		return err
+	case id == 0 && tables == 0:
+		_, err = f.db.Exec(fmt.Sprintf(`PRAGMA page_size = 16384; PRAGMA auto_vacuum = FULL; PRAGMA journal_mode = WAL;
+			BEGIN; %s PRAGMA application_id = %d; PRAGMA user_version = %d; COMMIT`, schema, applicationID, formatVersion))
+		return err
+	case id != applicationID:
+		return errors.New("the file is not a Midge console's history")
+	case version > formatVersion:
+		return fmt.Errorf("it was written by a newer Midge: it has format %d, and this release reads up to %d", version, formatVersion)
+	}
+	return nil
+}
+
+func (f *file) close() error { return f.db.Close() }
+
+// write stores events as a block and, unless it is nil, the state after them.
+func (f *file) write(node string, events []event.Event, checkpoint *event.Node) (block, error) {
+	b, times := describe(events)
+	packed, err := f.encoder.packEvents(events)
+	if err != nil {
+		return b, err
+	}
+	var state []byte
+	if checkpoint != nil {
+		if state, err = f.encoder.pack(checkpoint); err != nil {
+			return b, err
+		}
+	}
+	b.bytes = int64(len(times) + len(packed) + len(state))
+	err = f.transact(func(tx *sql.Tx) error {
+		err := tx.QueryRow("INSERT INTO blocks VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?) RETURNING id",
+			node, b.first, b.last, b.count, b.notable, b.bytes, joinKinds(b.kinds), times, packed).Scan(&b.id)
+		if err == nil && state != nil {
+			_, err = tx.Exec("INSERT INTO checkpoints VALUES (?, ?, ?)", node, b.last, state)
+		}
+		return err
+	})
+	return b, err
+}
+
+// dropUpTo deletes what the checkpoint at base makes needless.
+func (f *file) dropUpTo(node string, base int64) error {
+	return f.transact(func(tx *sql.Tx) error {
+		if _, err := tx.Exec("DELETE FROM blocks WHERE node = ? AND last <= ?", node, base); err != nil {
+			return err
+		}
+		_, err := tx.Exec("DELETE FROM checkpoints WHERE node = ? AND at < ?", node, base)
+		return err
+	})
+}
+
+func (f *file) transact(work func(*sql.Tx) error) error {
+	tx, err := f.db.Begin()
+	if err != nil {
+		return err
+	}
+	if err := work(tx); err != nil {
+		_ = tx.Rollback() // SQLite has often rolled back already
+		return err
+	}
+	return tx.Commit()
+}
+
+// readEvents returns none for a block that was trimmed since the caller learned of it.
+func (f *file) readEvents(b block) ([]event.Event, error) {
+	var times, packed []byte
+	err := f.db.QueryRow("SELECT times, events FROM blocks WHERE id = ?", b.id).Scan(&times, &packed)
+	if errors.Is(err, sql.ErrNoRows) {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	return unpackEvents(b, times, packed)
+}
+
+func (f *file) readTimes(b block, visit func(at int64, isRoutine bool)) error {
+	var times []byte
+	err := f.db.QueryRow("SELECT times FROM blocks WHERE id = ?", b.id).Scan(&times)
+	if err != nil && !errors.Is(err, sql.ErrNoRows) {
+		return err
+	}
+	return unpackTimes(b, times, visit)
+}
+
+// readCheckpoint fills a new node's state.
+func (f *file) readCheckpoint(at int64, state *event.Node) error {
+	var packed []byte
+	if err := f.db.QueryRow("SELECT state FROM checkpoints WHERE node = ? AND at = ?", state.Name, at).Scan(&packed); err != nil {
+		return err
+	}
+	return unpack(packed, state)
+}
+
+func (f *file) listCheckpoints(visit func(node string, at int64)) error {
+	return f.each("SELECT node, at FROM checkpoints ORDER BY node, at", func(rows *sql.Rows) error {
+		var node string
+		var at int64
+		err := rows.Scan(&node, &at)
+		visit(node, at)
+		return err
+	})
+}
+
+func (f *file) listBlocks(visit func(node string, b block)) error {
+	return f.each("SELECT id, node, first, last, count, notable, bytes, kinds FROM blocks ORDER BY id", func(rows *sql.Rows) error {
+		var node, kinds string
+		var b block
+		err := rows.Scan(&b.id, &node, &b.first, &b.last, &b.count, &b.notable, &b.bytes, &kinds)
+		for kind := range strings.FieldsSeq(kinds) {
+			b.kinds = append(b.kinds, unique.Make(event.Kind(kind)).Value())
+		}
+		visit(node, b)
+		return err
+	})
+}
+
+func (f *file) each(query string, visit func(*sql.Rows) error) error {
+	rows, err := f.db.Query(query)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = rows.Close() }()
+	for rows.Next() {
+		if err := visit(rows); err != nil {
+			return err
+		}
+	}
+	return rows.Err()
+}
+
+func joinKinds(kinds []event.Kind) string {
+	var joined strings.Builder
+	for _, kind := range kinds {
+		joined.WriteString(string(kind) + " ")
+	}
+	return joined.String()
+}
