@@ -1,0 +1,173 @@
+package event
+
+import (
+	"math"
+	"strconv"
+	"strings"
+)
+
+// values is what a log line tells: an event, and its message if it has one.
+type values struct {
+	event   *Event
+	message Message
+}
+
+// field is a value in a log line.
+type field struct {
+	name string
+	// in returns a pointer to the value.
+	in func(*values) any
+}
+
+// inSeconds is a number of milliseconds that is written in seconds.
+type inSeconds int64
+
+var (
+	seconds = &field{"seconds", func(v *values) any { return (*inSeconds)(&v.event.Millis) }}
+	size    = &field{"size", func(v *values) any { return &v.message.Size }}
+
+	fields = []*field{
+		{"client", func(v *values) any { return &v.event.Client }},
+		{"peer", func(v *values) any { return &v.event.Peer }},
+		{"address", func(v *values) any { return &v.event.Address }},
+		{"user", func(v *values) any { return &v.event.User }},
+		{"protocol", func(v *values) any { return &v.event.Protocol }},
+		{"persistent", func(v *values) any { return &v.event.Persistent }},
+		{"present", func(v *values) any { return &v.event.Present }},
+		{"filter", func(v *values) any { return &v.event.Filter }},
+		{"topic", func(v *values) any { return &v.event.Topic }},
+		{"qos", func(v *values) any { return &v.event.QoS }},
+		{"reason", func(v *values) any { return &v.event.Reason }},
+		{"refcount", func(v *values) any { return &v.event.Refcount }},
+		{"count", func(v *values) any { return &v.event.Count }},
+		{"millis", func(v *values) any { return &v.event.Millis }},
+		{"peers", func(v *values) any { return &v.event.Peers }},
+		{"filters", func(v *values) any { return &v.event.Filters }},
+		size,
+		{"id", func(v *values) any { return &v.message.ID }},
+		{"publisher", func(v *values) any { return &v.message.Publisher }},
+		{"retain", func(v *values) any { return &v.message.Retain }},
+		{"trace", func(v *values) any { return &v.message.Trace }},
+	}
+)
+
+func fieldNamed(name string) *field {
+	if name == seconds.name {
+		return seconds
+	}
+	for _, f := range fields {
+		if f.name == name {
+			return f
+		}
+	}
+	return nil
+}
+
+func (f *field) isZero(v *values) bool {
+	switch p := f.in(v).(type) {
+	case *string:
+		return *p == ""
+	case *[]string:
+		return len(*p) == 0
+	case *bool:
+		return !*p
+	case *byte:
+		return *p == 0
+	case *int:
+		return *p == 0
+	case *int64:
+		return *p == 0
+	}
+	return false
+}
+
+func (f *field) append(b []byte, v *values) []byte {
+	switch p := f.in(v).(type) {
+	case *string:
+		b = appendString(b, *p)
+	case *[]string:
+		for i, s := range *p {
+			if i > 0 {
+				b = append(b, ", "...)
+			}
+			b = appendString(b, s)
+		}
+	case *bool:
+		b = strconv.AppendBool(b, *p)
+	case *byte:
+		b = strconv.AppendInt(b, int64(*p), 10)
+	case *int:
+		b = strconv.AppendInt(b, int64(*p), 10)
+	case *int64:
+		b = strconv.AppendInt(b, *p, 10)
+	case *inSeconds:
+		b = strconv.AppendFloat(b, float64(*p)/1000, 'f', -1, 64)
+	}
+	return b
+}
+
+// cut reads the field's value from the start of text, and returns what follows.
+func (f *field) cut(text string, v *values) (rest string, ok bool) {
+	word, rest, ok := cutString(text)
+	if !ok {
+		return "", false
+	}
+	var err error
+	switch p := f.in(v).(type) {
+	case *string:
+		*p = word
+	case *[]string:
+		for *p = []string{word}; ok && strings.HasPrefix(rest, ", "); *p = append(*p, word) {
+			word, rest, ok = cutString(rest[len(", "):])
+		}
+	case *bool:
+		*p, err = strconv.ParseBool(word)
+	case *byte:
+		var n uint64
+		n, err = strconv.ParseUint(word, 10, 8)
+		*p = byte(n)
+	case *int:
+		*p, err = strconv.Atoi(word)
+	case *int64:
+		*p, err = strconv.ParseInt(word, 10, 64)
+	case *inSeconds:
+		var s float64
+		s, err = strconv.ParseFloat(word, 64)
+		*p = inSeconds(math.Round(s * 1000))
+	}
+	return rest, ok && err == nil
+}
+
+// appendString writes s bare if no reader can mistake where it ends, and quoted otherwise.
+func appendString(b []byte, s string) []byte {
+	if s != "" && bareLength(s) == len(s) {
+		return append(b, s...)
+	}
+	return strconv.AppendQuote(b, s)
+}
+
+func cutString(text string) (s, rest string, ok bool) {
+	if n := bareLength(text); n > 0 {
+		return text[:n], text[n:], true
+	}
+	quoted, err := strconv.QuotedPrefix(text)
+	if err != nil || quoted[0] != '"' {
+		return "", "", false
+	}
+	s, err = strconv.Unquote(quoted)
+	return s, text[len(quoted):], err == nil
+}
+
+// bareLength measures the bare word at the start of text. It never ends in a
+// colon, which phrases put after a value.
+func bareLength(text string) int {
+	n := 0
+	for n < len(text) && isBare(text[n]) {
+		n++
+	}
+	return len(strings.TrimRight(text[:n], ":"))
+}
+
+func isBare(c byte) bool {
+	return c >= 'a' && c <= 'z' || c >= 'A' && c <= 'Z' || c >= '0' && c <= '9' || strings.IndexByte("/+#$-_.:@|", c) >= 0
+}
