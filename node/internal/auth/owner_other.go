@@ -1,0 +1,11 @@
+//go:build !unix
+
+package auth
+
+import (
+	"io/fs"
+	"os"
+)
+
+// copyOwner has nothing to do where a new file inherits its folder's permissions.
+func copyOwner(*os.File, fs.FileInfo) error { return nil }
