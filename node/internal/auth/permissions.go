@@ -10,6 +10,10 @@ import (
 // unnamed stands for a topic level that no rule spells out. No file can, as it is not text.
 const unnamed = "\x00"
 
+// maxExaminedDepth bounds MaySubscribe's work, as a client id can make a deny
+// rule of any depth. Past it the filter is let in; every message is still checked.
+const maxExaminedDepth = 64
+
 // permissions is one client's rules. Nothing is allowed unless a rule grants
 // it, and a deny rule beats every grant, wherever it stands.
 type permissions struct {
@@ -42,6 +46,9 @@ func (p *permissions) MaySubscribe(filter string) bool {
 	deepest := 0
 	for _, r := range rules {
 		deepest = max(deepest, strings.Count(r.filter, "/")+1)
+	}
+	if deepest > maxExaminedDepth {
+		return true
 	}
 	wanted := strings.Split(filter, "/")
 	for _, r := range rules {

@@ -178,7 +178,7 @@ func defaultSettings() Settings {
 		ClusterSessions: true,
 		SysInterval:     10 * time.Second,
 		EventMaxAge:     7 * span.Day,
-		EventMaxBytes:   512 << 20,
+		EventMaxBytes:   256 << 20,
 		Log:             Log{Facility: -1, Connections: true, Subscriptions: true},
 	}
 }
