@@ -73,9 +73,11 @@ const (
 
 // Kinds that the recorder writes of its own accord, tagged CLUSTER.
 const (
-	TrafficCounted Kind = "traffic"  // Traffic; once a second, also on an idle node
-	SnapshotPart   Kind = "snapshot" // Snapshot
-	Gap            Kind = "gap"      // Count (events lost), Reason; a snapshot follows
+	TrafficCounted Kind = "traffic"       // Traffic; once a second, also on an idle node
+	SnapshotPart   Kind = "snapshot"      // Snapshot
+	Gap            Kind = "gap"           // Count (events lost), Reason; a snapshot follows
+	LogFailing     Kind = "log-failing"   // Reason; events wait in memory
+	LogRecovered   Kind = "log-recovered" //
 
 	// AdminAction sets Reason (the action, such as "disconnect"), Address (the
 	// caller), Count (things affected) and its object: Client, Filter, Topic or Peer.

@@ -75,6 +75,8 @@ var phrases = []phrase{
 	{TrafficCounted, TagCluster, "", "Counted one second of traffic"},
 	{SnapshotPart, TagCluster, "", "Wrote a part of a snapshot"},
 	{Gap, TagCluster, "", "Lost {count} events, a snapshot follows: {reason}"},
+	{LogFailing, TagCluster, "", "Events cannot be stored, and wait in memory: {reason}"},
+	{LogRecovered, TagCluster, "", "Events are stored again"},
 	{AdminAction, TagCluster, "", "Admin action {reason} from {address}"},
 	{TraceStarted, TagCluster, "", "Trace {reason} started for {seconds} seconds"},
 	{TraceEnded, TagCluster, "", "Trace {reason} ended, left out = {count}"},

@@ -22,6 +22,9 @@ type Traffic struct {
 	Gauges  Gauges         `json:"gauges"`
 }
 
+// Rate turns one of the interval's counts into a rate a second.
+func (t *Traffic) Rate(count int64) float64 { return float64(count) * 1000 / float64(max(1, t.Millis)) }
+
 // LinkTraffic is one link's share of the interval, as its node saw it.
 type LinkTraffic struct {
 	Peer          string `json:"peer"`

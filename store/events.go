@@ -197,12 +197,12 @@ func (l *EventLog) StartFor(moment time.Time) (uint64, error) {
 
 // Trim deletes events that are older than a moment, and the oldest beyond
 // maxBytes. It cuts only at a checkpoint, so what is left still gives the whole
-// state. It reports whether the log now fits; if not, it needs a newer checkpoint.
-func (l *EventLog) Trim(before time.Time, maxBytes int64) (fits bool, err error) {
+// state.
+func (l *EventLog) Trim(before time.Time, maxBytes int64) error {
 	for {
 		extent, err := l.Extent()
 		if err != nil {
-			return false, err
+			return err
 		}
 		tooLarge := extent.Bytes > maxBytes
 		var next sql.NullInt64
@@ -212,7 +212,7 @@ func (l *EventLog) Trim(before time.Time, maxBytes int64) (fits bool, err error)
 			err = l.cutAt(next.Int64)
 		}
 		if err != nil || !next.Valid {
-			return !tooLarge, failed("trim events", err)
+			return failed("trim events", err)
 		}
 	}
 }

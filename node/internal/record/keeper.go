@@ -1,0 +1,94 @@
+package record
+
+import (
+	"iter"
+	"time"
+
+	"github.com/midge-mqtt/midge/event"
+)
+
+const (
+	// snapshotSpacing is the most bytes of events between two snapshots of a
+	// small node. It bounds what a console reads to attach, and a replay to seek.
+	snapshotSpacing = 8 << 20
+	// checkpointsInLog sets how finely the log can be trimmed: by an eighth at a time.
+	checkpointsInLog = 8
+)
+
+// keeper takes snapshots and trims the log.
+type keeper struct {
+	*Recorder
+	// lastSnapshot is when the latest snapshot ended, and writtenThen how many bytes were written by then.
+	lastSnapshot  time.Time
+	writtenThen   int64
+	snapshotBytes int64
+	lastTrim      time.Time
+}
+
+func (k *keeper) tend(now time.Time) {
+	if k.lastSnapshot.IsZero() {
+		k.lastSnapshot = now // the node's start is a checkpoint
+	}
+	if k.snapshotWanted(now) {
+		before := k.written()
+		k.snapshot()
+		k.lastSnapshot, k.writtenThen, k.lastTrim = time.Now(), k.written(), time.Time{}
+		k.snapshotBytes = k.writtenThen - before
+	}
+	if now.Sub(k.lastTrim) >= min(time.Minute, k.config.MaxAge/checkpointsInLog) {
+		// A disk that fails here fails the writer too, which reports it.
+		_ = k.log.Trim(now.Add(-k.config.MaxAge), k.config.MaxBytes-k.spacing())
+		k.lastTrim = now
+	}
+}
+
+func (k *keeper) spacing() int64 { return min(snapshotSpacing, k.config.MaxBytes/checkpointsInLog) }
+
+// snapshotWanted keeps snapshots to a third of the log at most, so that a large
+// idle node does not spend its time describing itself.
+func (k *keeper) snapshotWanted(now time.Time) bool {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if k.buffer.failure != nil {
+		return false
+	}
+	return k.buffer.snapshotDue || k.buffer.written-k.writtenThen > max(k.spacing(), 2*k.snapshotBytes) ||
+		now.Sub(k.lastSnapshot) > k.config.MaxAge/checkpointsInLog
+}
+
+func (k *keeper) written() int64 {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	return k.buffer.written
+}
+
+// snapshot records the node's state, holding its lock for one part at a time.
+func (r *Recorder) snapshot() {
+	next, stop := iter.Pull(r.source.Parts())
+	defer r.source.Locked(stop)
+	r.mu.Lock()
+	r.add(&event.Event{Kind: event.SnapshotPart, Snapshot: &event.Snapshot{Head: r.self.Head()}})
+	r.mu.Unlock()
+	for more := true; more && r.keepPace(); {
+		r.source.Locked(func() {
+			var part event.Snapshot
+			part, more = next()
+			part.Last = !more
+			r.counter.withholdDrops(part.Clients)
+			r.Event(event.Event{Kind: event.SnapshotPart, Snapshot: &part})
+		})
+	}
+	_ = r.Sync(r.workersCtx) // fails only when the recorder stops
+}
+
+// keepPace waits for the writer if it is behind, and reports whether the snapshot is worth finishing.
+func (r *Recorder) keepPace() bool {
+	const lead = 1 << 20
+	r.mu.Lock()
+	behind, spoilt := r.buffer.unsavedBytes > lead, r.buffer.snapshotDue
+	r.mu.Unlock()
+	if behind {
+		_ = r.Sync(r.workersCtx) // checked below
+	}
+	return !spoilt && r.workersCtx.Err() == nil
+}
