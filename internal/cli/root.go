@@ -40,6 +40,7 @@ func newRootCommand() *cobra.Command {
 	}
 	root.AddCommand(
 		newDiscoverCommand(),
+		newLoadtestCommand(),
 		newSecretCommand(),
 		newTokenCommand(),
 		newVersionCommand(),

@@ -235,6 +235,7 @@ func (c *Config) checkShape() error {
 		require(!c.Incremental || !c.HotAdd, "choose one of --cluster-incremental and --cluster-hot-add-new-clients"),
 		require(c.Publishers == 0 || c.Batch != 0 || c.Messages != 0 || c.PubRate != 0, "publishers need a pace: set --pub-rate, --batch or --messages"),
 		require(c.Batch == 0 || c.Messages == 0, "choose one of --batch and --messages"),
+		require(!c.openLoop() || c.PubRate*float64(c.Publishers) <= 1e7, "--publishers times --pub-rate is above 10 million a second; for full speed use --batch"),
 		require(c.Batch == 0 || c.InitialSubs != 0, "a closed loop (--batch) needs subscribers"),
 		require(c.Messages == 0 || !ramps, "a fixed count (--messages) cannot ramp; set --subs"),
 		require(c.Workload == Broadcast || c.Publishers == 0 || !ramps, "the %s workload cannot ramp; set --subs", c.Workload),

@@ -83,7 +83,8 @@ type Second struct {
 	GeneratorBusy float64   `json:"generator_busy"` // 0 to 1
 }
 
-// Window is one measured stretch. It covers the messages that were due in it, whenever they arrived.
+// Window is one measured stretch. Its counts and latency cover the messages that
+// were due in it, whenever they arrived; its rates, what moved while it lasted.
 type Window struct {
 	StartSec      float64  `json:"start_sec"`
 	DurationSec   float64  `json:"duration_sec"`
