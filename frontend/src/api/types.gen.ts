@@ -428,6 +428,7 @@ export interface Evidence {
   peer?: string;
   client?: string;
   tag?: string;
+  kind?: string;
   q?: string;
 }
 

@@ -67,6 +67,7 @@ type Evidence struct {
 	Peer   string `json:"peer,omitempty"`
 	Client string `json:"client,omitempty"`
 	Tag    string `json:"tag,omitempty"`
+	Kind   string `json:"kind,omitempty"`
 	Q      string `json:"q,omitempty"`
 }
 
