@@ -1,0 +1,39 @@
+import { useEffect, useState } from "react";
+import { decode, listen, sourcePath, withQuery } from "./client";
+import { useSource } from "./source";
+import type { Message, Watched } from "./types.gen";
+
+/** How many watched messages the page keeps. */
+export const watchLimit = 500;
+
+export interface WatchedMessage extends Message {
+  /** Counts from 1 since the watch began. */
+  serial: number;
+}
+
+export interface Watch {
+  /** Newest first. */
+  messages: WatchedMessage[];
+  skipped: number;
+  problem?: string;
+}
+
+function extend(watch: Watch, frame: Watched): Watch {
+  const last = watch.messages[0]?.serial ?? 0;
+  const fresh = frame.messages.map((message, i) => ({ ...message, serial: last + i + 1 })).reverse();
+  const messages = [...fresh, ...watch.messages].slice(0, watchLimit);
+  return { messages, skipped: frame.skipped, problem: frame.problem };
+}
+
+/** The latest messages that match a filter. Give the calling component the filter as its key. */
+export function useWatch(filter: string): Watch {
+  const path = withQuery(sourcePath(useSource().id, "watch"), { filter });
+  const [watch, setWatch] = useState<Watch>({ messages: [], skipped: 0 });
+  useEffect(() => {
+    const onFrame = (text: string) => setWatch((old) => extend(old, decode<Watched>(text)));
+    const onBreak = () =>
+      setWatch((old) => ({ ...old, problem: old.problem ?? "The watch was interrupted. Trying again." }));
+    return listen(path, onFrame, onBreak);
+  }, [path]);
+  return watch;
+}

@@ -1,0 +1,33 @@
+import { useSyncExternalStore } from "react";
+
+/** A value outside React that components can follow. */
+export interface Store<T> {
+  get: () => T;
+  set: (value: T) => void;
+  subscribe: (listener: () => void) => () => void;
+}
+
+export function createStore<T>(value: T): Store<T> {
+  const listeners = new Set<() => void>();
+  return {
+    get: () => value,
+    set(next) {
+      value = next;
+      for (const listener of listeners) listener();
+    },
+    subscribe(listener) {
+      listeners.add(listener);
+      return () => listeners.delete(listener);
+    },
+  };
+}
+
+export const useStore = <T>(store: Store<T>): T => useSyncExternalStore(store.subscribe, store.get);
+
+/** A store that follows a media query. */
+export function mediaStore(query: string): Store<boolean> {
+  const media = matchMedia(query);
+  const store = createStore(media.matches);
+  media.addEventListener("change", () => store.set(media.matches));
+  return store;
+}

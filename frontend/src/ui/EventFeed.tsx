@@ -1,0 +1,46 @@
+import { useFrame } from "../api/queries";
+import { clock } from "../lib/format";
+import type { Params } from "../lib/route";
+import { Link, Section } from "./layout";
+import { Loaded } from "./states";
+
+interface Props {
+  title: string;
+  /** The filters of the events page. */
+  filters: Params;
+  /** Name each event's node. */
+  withNode?: boolean;
+}
+
+/** The last few events that concern one thing, with a link to all of them. */
+export function EventFeed({ title, filters, withNode }: Props) {
+  const query = useFrame("events", { ...filters, limit: "12" }, { every: 700 });
+  const all = (
+    <Link to="events" params={filters}>
+      All events
+    </Link>
+  );
+  return (
+    <Section title={title} aside={all}>
+      <Loaded query={query}>
+        {({ rows }) =>
+          rows.length === 0 ? (
+            <p className="muted">Nothing is recorded.</p>
+          ) : (
+            <ol className="feed" aria-label={title}>
+              {rows.map((event) => (
+                <li key={event.time} data-trouble={event.trouble}>
+                  <small>
+                    <time dateTime={event.time}>{clock(event.time)}</time>
+                    {withNode && ` · ${event.node}`}
+                  </small>
+                  <p>{event.text}</p>
+                </li>
+              ))}
+            </ol>
+          )
+        }
+      </Loaded>
+    </Section>
+  );
+}
