@@ -11,4 +11,6 @@ export const queryClient = new QueryClient({
 
 /** Fetches again all that is shown of the present, after an action has changed it. */
 export const refreshAll = (): Promise<void> =>
-  queryClient.invalidateQueries({ predicate: ({ queryKey }) => queryKey[0] === "live" || queryKey[0] === "console" });
+  queryClient.invalidateQueries({
+    predicate: ({ queryKey }) => queryKey[0] === "live" || queryKey[0] === "console",
+  });

@@ -62,7 +62,12 @@ function failure(status: number, text: string): ApiError {
 
 type Method = "GET" | "POST" | "PUT" | "DELETE";
 
-export async function request<T>(method: Method, path: string, body?: object, signal?: AbortSignal): Promise<T> {
+export async function request<T>(
+  method: Method,
+  path: string,
+  body?: object,
+  signal?: AbortSignal,
+): Promise<T> {
   const headers = { Authorization: `Bearer ${token}`, ...(body && { "Content-Type": "application/json" }) };
   let response: Response;
   let text: string;
@@ -76,7 +81,8 @@ export async function request<T>(method: Method, path: string, body?: object, si
   return decode<T>(text);
 }
 
-export const get = <T>(path: string, signal?: AbortSignal): Promise<T> => request("GET", path, undefined, signal);
+export const get = <T>(path: string, signal?: AbortSignal): Promise<T> =>
+  request("GET", path, undefined, signal);
 
 /** Posts files with XMLHttpRequest, since fetch does not report an upload's progress. */
 export function upload<T>(path: string, files: File[], onProgress: (done: number, total: number) => void) {

@@ -73,9 +73,17 @@ export function useFrame<R extends keyof Answers>(
 const pageStep = 50;
 
 /** The rows around those in sight, of a list of any length. Pass `onRange` to the table. */
-export function usePage<R extends "topics" | "clients" | "compare" | "topic">(route: R, params: Params) {
+export function usePage<R extends "topics" | "clients" | "compare">(
+  route: R,
+  params: Params,
+  options?: Options,
+) {
   const [range, setRange] = useState({ offset: 0, limit: 2 * pageStep });
-  const query = useFrame(route, { ...params, offset: String(range.offset), limit: String(range.limit) });
+  const query = useFrame(
+    route,
+    { ...params, offset: String(range.offset), limit: String(range.limit) },
+    options,
+  );
   const onRange = (first: number, last: number) => {
     const offset = Math.max(0, Math.floor(first / pageStep - 0.5)) * pageStep;
     const limit = Math.max(2, Math.ceil((last - offset) / pageStep + 0.5)) * pageStep;

@@ -49,7 +49,11 @@ function refreshLiveViews() {
 
 function connectionOf(source: Source, openFindings: number): Connection {
   const { id, kind, name, status, detail, admin, demo, addresses, progress } = source;
-  return { source: { id, kind, name, status, detail, admin, demo, addresses, progress }, reachable: true, openFindings };
+  return {
+    source: { id, kind, name, status, detail, admin, demo, addresses, progress },
+    reachable: true,
+    openFindings,
+  };
 }
 
 /** Follows a source's pulse for as long as the calling component is shown. */

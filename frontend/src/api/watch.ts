@@ -25,15 +25,23 @@ function extend(watch: Watch, frame: Watched): Watch {
   return { messages, skipped: frame.skipped, problem: frame.problem };
 }
 
-/** The latest messages that match a filter. Give the calling component the filter as its key. */
+const nothing: Watch = { messages: [], skipped: 0 };
+
+/** The latest messages that match a filter. An empty filter watches nothing. */
 export function useWatch(filter: string): Watch {
-  const path = withQuery(sourcePath(useSource().id, "watch"), { filter });
-  const [watch, setWatch] = useState<Watch>({ messages: [], skipped: 0 });
+  const { id } = useSource();
+  const path = filter && withQuery(sourcePath(id, "watch"), { filter });
+  const [watch, setWatch] = useState(nothing);
   useEffect(() => {
+    if (!path) return;
     const onFrame = (text: string) => setWatch((old) => extend(old, decode<Watched>(text)));
     const onBreak = () =>
       setWatch((old) => ({ ...old, problem: old.problem ?? "The watch was interrupted. Trying again." }));
-    return listen(path, onFrame, onBreak);
+    const stop = listen(path, onFrame, onBreak);
+    return () => {
+      stop();
+      setWatch(nothing);
+    };
   }, [path]);
   return watch;
 }

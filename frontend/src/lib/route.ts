@@ -87,3 +87,9 @@ export const useHref = (view: string, params?: Params): string =>
   useSyncExternalStore(route.subscribe, () => href(view, params));
 
 export const onRouteChange = route.subscribe;
+
+/** Completes the address without adding a step to the browser's history. */
+export function redirect(view: string, params: Params): void {
+  route.set({ ...withParams(params), view });
+  writeAddress();
+}

@@ -16,7 +16,12 @@ const steps: Partial<Record<Unit, number[]>> = {
 };
 
 function plotOptions(unit: Unit, seriesCount: number, rem: number, small: boolean) {
-  const axis = { stroke: token("--muted"), font: `${Math.round(rem * 0.625)}px Inter`, ticks: { show: false }, gap: 4 };
+  const axis = {
+    stroke: token("--muted"),
+    font: `${Math.round(rem * 0.625)}px Inter`,
+    ticks: { show: false },
+    gap: 4,
+  };
   const label = unit === "rate" ? compact : formats[unit];
   const timeAxis: uPlot.Axis = {
     ...axis,
@@ -98,7 +103,11 @@ export function Chart({ chart, times, figure, small = false }: Props) {
         {blank && <small className="muted">No data</small>}
       </div>
       {pointed !== null && times[pointed] !== undefined && (
-        <div className="chart-tip" data-side={pointed < times.length / 2 ? "end" : "start"} data-small={small}>
+        <div
+          className="chart-tip"
+          data-side={pointed < times.length / 2 ? "end" : "start"}
+          data-small={small}
+        >
           <time>{clock(times[pointed] * 1000)}</time>
           <Legend chart={chart} at={pointed} />
         </div>

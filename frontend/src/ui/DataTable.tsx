@@ -30,7 +30,17 @@ const rowRem = 2;
 
 /** A table that draws only the rows in sight. Arrow keys move through it and Enter selects. */
 export function DataTable<Row>(props: Props<Row>) {
-  const { label, columns, rows, rowKey, offset = 0, total = rows.length, selected, onSelect, onRange } = props;
+  const {
+    label,
+    columns,
+    rows,
+    rowKey,
+    offset = 0,
+    total = rows.length,
+    selected,
+    onSelect,
+    onRange,
+  } = props;
   const id = useId();
   const scroller = useRef<HTMLDivElement>(null);
   const [measure, { rem }] = useSize();
@@ -69,7 +79,9 @@ export function DataTable<Row>(props: Props<Row>) {
 
   const layout = {
     height,
-    gridTemplateColumns: columns.map((c) => (c.grow ? `minmax(${c.width}rem, ${c.grow}fr)` : `${c.width}rem`)).join(" "),
+    gridTemplateColumns: columns
+      .map((c) => (c.grow ? `minmax(${c.width}rem, ${c.grow}fr)` : `${c.width}rem`))
+      .join(" "),
   };
   const minWidth = `${columns.reduce((sum, column) => sum + column.width, 1)}rem`;
   return (
@@ -121,7 +133,12 @@ export function DataTable<Row>(props: Props<Row>) {
 }
 
 /** When rows come or go above the top row in sight, scrolls by as much, so that it does not move. */
-function useScrollAnchor(scroller: { current: HTMLElement | null }, keys: string[], offset: number, height: number) {
+function useScrollAnchor(
+  scroller: { current: HTMLElement | null },
+  keys: string[],
+  offset: number,
+  height: number,
+) {
   const before = useRef({ keys, offset });
   useLayoutEffect(() => {
     const old = before.current;

@@ -38,7 +38,15 @@ interface ConfirmProps extends DialogProps {
   onConfirm: () => void;
 }
 
-export function Confirm({ verb, look = "danger", disabled, action, onConfirm, children, ...dialog }: ConfirmProps) {
+export function Confirm({
+  verb,
+  look = "danger",
+  disabled,
+  action,
+  onConfirm,
+  children,
+  ...dialog
+}: ConfirmProps) {
   return (
     <Dialog {...dialog}>
       <Form onSubmit={onConfirm}>

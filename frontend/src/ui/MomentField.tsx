@@ -15,7 +15,8 @@ interface Props {
 export function MomentField({ label, value, placeholder, onChange }: Props) {
   const [draft, setDraft] = useState<string>();
   const read = (text: string) => (text.trim() === "" ? "" : parseMoment(text));
-  const problem = draft !== undefined && read(draft) === undefined ? "Write it as 2026-01-31 14:05:00." : undefined;
+  const problem =
+    draft !== undefined && read(draft) === undefined ? "Write it as 2026-01-31 14:05:00." : undefined;
   return (
     <Field
       label={label}

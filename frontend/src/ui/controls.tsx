@@ -95,9 +95,16 @@ export function SelectField(props: ChoiceProps<string> & { help?: string }) {
   return <Field label={props.label} help={props.help} control={(id) => <Select id={id} {...props} />} />;
 }
 
+interface ParamSelectProps extends Pick<ChoiceProps<string>, "label" | "options"> {
+  param: string;
+  /** What is chosen, where that is not simply the parameter. */
+  value?: string;
+}
+
 /** A list whose value is a parameter of the URL. */
-export function ParamSelect({ param, ...rest }: Pick<ChoiceProps<string>, "label" | "options"> & { param: string }) {
-  return <Select value={useParam(param)} onChange={(value) => replaceParams({ [param]: value })} {...rest} />;
+export function ParamSelect({ param, value, ...rest }: ParamSelectProps) {
+  const inUrl = useParam(param);
+  return <Select value={value ?? inUrl} onChange={(next) => replaceParams({ [param]: next })} {...rest} />;
 }
 
 export function Segmented<T extends string | number>({ label, value, options, onChange }: ChoiceProps<T>) {
@@ -131,6 +138,7 @@ interface SearchProps {
   label: string;
   placeholder?: string;
   icon?: LucideIcon;
+  narrow?: boolean;
   /** Text with a problem is not applied. */
   check?: (text: string) => string | undefined;
 }
@@ -138,7 +146,14 @@ interface SearchProps {
 const typingPauseMillis = 150;
 
 /** A text box whose value goes into the URL as soon as typing pauses. */
-export function ParamSearch({ param, label, placeholder = label, icon: Icon = Search, check }: SearchProps) {
+export function ParamSearch({
+  param,
+  label,
+  placeholder = label,
+  icon: Icon = Search,
+  narrow,
+  check,
+}: SearchProps) {
   const applied = useParam(param);
   const [draft, setDraft] = useState<string>();
   const problem = check?.(draft ?? applied);
@@ -152,7 +167,7 @@ export function ParamSearch({ param, label, placeholder = label, icon: Icon = Se
     return () => clearTimeout(timer);
   }, [draft, problem]);
   return (
-    <span className="search">
+    <span className="search" data-narrow={narrow}>
       <Icon />
       <input
         type="search"
@@ -169,7 +184,10 @@ export function ParamSearch({ param, label, placeholder = label, icon: Icon = Se
   );
 }
 
-export function Form({ onSubmit, ...rest }: Omit<ComponentProps<"form">, "onSubmit"> & { onSubmit: () => void }) {
+export function Form({
+  onSubmit,
+  ...rest
+}: Omit<ComponentProps<"form">, "onSubmit"> & { onSubmit: () => void }) {
   return (
     <form
       className="stack"

@@ -61,13 +61,37 @@ export const Body = ({ children }: { children: ReactNode }) => (
 );
 
 /** The panel for what is selected. Escape closes it. */
-export function Inspector({ onClose, tools, className = "inspector", ...panel }: PanelProps & { onClose: () => void }) {
+export function Inspector({
+  onClose,
+  tools,
+  className = "inspector",
+  ...panel
+}: PanelProps & { onClose: () => void }) {
   useShortcuts({ Escape: onClose });
   const close = <IconButton icon={X} label="Close" onClick={onClose} />;
-  return <Panel className={className} tools={<>{tools}{close}</>} {...panel} />;
+  return (
+    <Panel
+      className={className}
+      tools={
+        <>
+          {tools}
+          {close}
+        </>
+      }
+      {...panel}
+    />
+  );
 }
 
-export function Section({ title, aside, children }: { title: string; aside?: ReactNode; children: ReactNode }) {
+export function Section({
+  title,
+  aside,
+  children,
+}: {
+  title: string;
+  aside?: ReactNode;
+  children: ReactNode;
+}) {
   return (
     <div className="section">
       <div className="section-head">

@@ -71,7 +71,10 @@ export function ProgressBar({ step, done, total }: Progress) {
   return (
     <div className="progress">
       <div role="progressbar" aria-label={step} aria-valuenow={percent}>
-        <span style={{ width: `${percent ?? 100}%` }} className={percent === undefined ? "pulse" : undefined} />
+        <span
+          style={{ width: `${percent ?? 100}%` }}
+          className={percent === undefined ? "pulse" : undefined}
+        />
       </div>
       <small className="muted">
         {step}

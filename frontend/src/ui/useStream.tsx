@@ -5,9 +5,10 @@ import { Button } from "./controls";
 
 /**
  * Holds a list that grows at the top still while it is being read: after a pause, while it is
- * scrolled down, and while one of its rows is selected. Spread `table` on its DataTable.
+ * scrolled down, and while one of its rows is selected. A change of `subject`, the
+ * list's filters, lets go. Spread `table` on its DataTable.
  */
-export function useStream<T, Row>(latest: T) {
+export function useStream<T, Row>(latest: T, subject: string) {
   const [paused, setPaused] = useState(false);
   const [scrolled, setScrolled] = useState(false);
   const [selected, select] = useState<Row>();
@@ -22,8 +23,18 @@ export function useStream<T, Row>(latest: T) {
     setResumes(resumes + 1);
   }
 
+  const [knownSubject, setKnownSubject] = useState(subject);
+  if (subject !== knownSubject) {
+    setKnownSubject(subject);
+    resume();
+  }
+
   const button = (
-    <Button icon={held ? Play : Pause} look={held ? "primary" : undefined} onClick={held ? resume : () => setPaused(true)}>
+    <Button
+      icon={held ? Play : Pause}
+      look={held ? "primary" : undefined}
+      onClick={held ? resume : () => setPaused(true)}
+    >
       {held ? "Resume" : "Pause"}
     </Button>
   );

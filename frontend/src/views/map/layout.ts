@@ -141,9 +141,16 @@ export const along = (a: Point, b: Point, t: number): Point => ({
 
 export const length = (a: Point, b: Point): number => Math.hypot(b.x - a.x, b.y - a.y);
 
-const shift = (p: Point, by: Point, times: number): Point => ({ x: p.x + by.x * times, y: p.y + by.y * times });
+const shift = (p: Point, by: Point, times: number): Point => ({
+  x: p.x + by.x * times,
+  y: p.y + by.y * times,
+});
 
-const grow = (box: Box, by: number): Box => ({ ...box, width: box.width + 2 * by, height: box.height + 2 * by });
+const grow = (box: Box, by: number): Box => ({
+  ...box,
+  width: box.width + 2 * by,
+  height: box.height + 2 * by,
+});
 
 function rightOf(a: Point, b: Point): Point {
   const distance = length(a, b) || 1;
@@ -151,7 +158,8 @@ function rightOf(a: Point, b: Point): Point {
 }
 
 export const overlap = (a: Box, b: Box, gap: number): boolean =>
-  Math.abs(a.x - b.x) < (a.width + b.width) / 2 + gap && Math.abs(a.y - b.y) < (a.height + b.height) / 2 + gap;
+  Math.abs(a.x - b.x) < (a.width + b.width) / 2 + gap &&
+  Math.abs(a.y - b.y) < (a.height + b.height) / 2 + gap;
 
 /** The part of the segment from a to b that lies in the box, as fractions; none if enter > leave. */
 function clip(a: Point, b: Point, box: Box): { enter: number; leave: number } {

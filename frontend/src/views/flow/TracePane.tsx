@@ -1,0 +1,218 @@
+import { CircleDot, Funnel, Route, Smartphone, Square } from "lucide-react";
+import { useState } from "react";
+import { useFrame } from "../../api/queries";
+import { useActions, useSource } from "../../api/source";
+import type { Path, StartTrace, Trace } from "../../api/types.gen";
+import { filterProblem } from "../../lib/filter";
+import { clock, count, duration, preciseClock } from "../../lib/format";
+import { replaceParams, useParam } from "../../lib/route";
+import { ActionButton, AdminButton, useAction } from "../../ui/actions";
+import { Field, ParamSearch, SelectField, Switch } from "../../ui/controls";
+import { DataTable, type Column } from "../../ui/DataTable";
+import { Confirm } from "../../ui/Dialog";
+import { Badge, Body, Inspector, Link, Notes, Panel, Spacer } from "../../ui/layout";
+import { PayloadView } from "../../ui/PayloadView";
+import { Empty, Loaded } from "../../ui/states";
+import { useStream } from "../../ui/useStream";
+import { branchesOf } from "./branches";
+import { PathDiagram } from "./PathDiagram";
+
+function routeOf({ hops }: Path): string {
+  const { origin, branches } = branchesOf(hops);
+  const peers = branches.map(({ node }) => node).filter((node) => node !== origin);
+  return peers.length > 0 ? `${origin} → ${peers.join(", ")}` : origin;
+}
+
+function Outcome({ path: { delivered, dropped } }: { path: Path }) {
+  if (dropped > 0) return <Badge tone="bad">{count(dropped)} dropped</Badge>;
+  return delivered > 0 ? `${count(delivered)} delivered` : <span className="muted">No delivery</span>;
+}
+
+const columns: Column<Path>[] = [
+  { title: "Time", width: 6.75, cell: (row) => <span className="muted">{preciseClock(row.time)}</span> },
+  {
+    title: "Topic",
+    width: 10,
+    grow: 3,
+    cell: (row) => (
+      <span className="mono" title={row.topic}>
+        {row.topic}
+      </span>
+    ),
+  },
+  { title: "Route", width: 9, grow: 2, cell: routeOf },
+  { title: "Outcome", width: 7, cell: (row) => <Outcome path={row} /> },
+  {
+    title: "Took",
+    width: 4.75,
+    align: "end",
+    cell: (row) => duration(Math.max(0, ...row.hops.map((hop) => hop.millis))),
+  },
+];
+
+export function TracePane() {
+  const filters = { filter: useParam("filter"), client: useParam("client") };
+  const replay = useSource().kind === "replay";
+  const past = useParam("at") !== "" || replay;
+  const query = useFrame("paths", { ...filters, limit: "100" }, { every: 700 });
+  const stream = useStream<typeof query.data, Path>(query.data, JSON.stringify(filters));
+  const shown = past ? query.data : stream.shown;
+  const trace = query.data?.trace;
+  // A message's later hops may still be on their way when it is selected.
+  const selected = query.data?.rows.find(({ id }) => id === stream.selected?.id) ?? stream.selected;
+  return (
+    <>
+      <Panel label="Paths">
+        <div className="panel-head flow-tools">
+          <ParamSearch param="filter" label="Topic filter" icon={Funnel} check={filterProblem} />
+          <ParamSearch param="client" label="Client id" icon={Smartphone} />
+          <Spacer />
+          {!past && stream.button}
+          {!replay && !trace && <StartButton {...filters} />}
+        </div>
+        {trace && <Running trace={trace} />}
+        <Loaded query={{ ...query, data: shown }}>
+          {({ rows, notes }) => (
+            <>
+              {rows.length === 0 ? (
+                <Empty icon={Route} title="No recorded paths">
+                  {replay
+                    ? "Up to this moment, these files record no such message."
+                    : "Nodes record a small sample of all messages. A trace records every hop for one filter or client."}
+                </Empty>
+              ) : (
+                <DataTable
+                  key={stream.tableKey}
+                  label="Message paths"
+                  columns={columns}
+                  rows={rows}
+                  rowKey={(row) => row.id}
+                  selected={selected?.id}
+                  {...stream.table}
+                />
+              )}
+              <Notes of={notes} />
+            </>
+          )}
+        </Loaded>
+      </Panel>
+      {selected && <PathInspector path={selected} onClose={stream.deselect} />}
+    </>
+  );
+}
+
+function Running({ trace: { filter, client, until } }: { trace: Trace }) {
+  const { stopTrace } = useActions();
+  return (
+    <div className="tracing" role="status">
+      <CircleDot className="pulse" />
+      <span className="clip">
+        Tracing <code>{[filter, client].filter(Boolean).join(", ")}</code> until {clock(until)}
+      </span>
+      <Spacer />
+      <ActionButton icon={Square} run={stopTrace}>
+        Stop trace
+      </ActionButton>
+    </div>
+  );
+}
+
+const lengths = [
+  ["30", "30 seconds"],
+  ["60", "1 minute"],
+  ["300", "5 minutes"],
+  ["600", "10 minutes"],
+] as const;
+
+function StartButton({ filter, client }: { filter: string; client: string }) {
+  const [trace, setTrace] = useState<StartTrace>();
+  const close = () => setTrace(undefined);
+  const start = useAction(useActions().startTrace, {
+    inline: true,
+    then() {
+      replaceParams({ filter: trace?.filter, client: trace?.client });
+      close();
+    },
+  });
+  const edit = (change: Partial<StartTrace>) => setTrace(trace && { ...trace, ...change });
+  const problem = filterProblem(trace?.filter ?? "");
+  return (
+    <>
+      <AdminButton
+        icon={CircleDot}
+        onClick={() => setTrace({ filter, client, seconds: 60, payloads: false })}
+      >
+        Start trace
+      </AdminButton>
+      {trace && (
+        <Confirm
+          title="Trace messages"
+          verb="Start trace"
+          look="primary"
+          disabled={problem !== undefined || !(trace.filter || trace.client)}
+          action={start}
+          onConfirm={() => start.mutate(trace)}
+          onClose={close}
+        >
+          <p className="muted">
+            Every node records each hop of the messages of a filter, or of those from and to a client.
+          </p>
+          <div className="columns">
+            <Field
+              label="Topic filter"
+              className="mono"
+              placeholder="home/#"
+              problem={problem}
+              value={trace.filter}
+              onChange={(event) => edit({ filter: event.target.value })}
+            />
+            <Field
+              label="Client id"
+              className="mono"
+              value={trace.client}
+              onChange={(event) => edit({ client: event.target.value })}
+            />
+          </div>
+          <SelectField
+            label="For"
+            value={String(trace.seconds)}
+            options={lengths}
+            onChange={(seconds) => edit({ seconds: Number(seconds) })}
+          />
+          <Switch
+            label="Keep payloads in the nodes' history"
+            checked={trace.payloads}
+            onChange={(payloads) => edit({ payloads })}
+          />
+        </Confirm>
+      )}
+    </>
+  );
+}
+
+function PathInspector({ path, onClose }: { path: Path; onClose: () => void }) {
+  const tools = (
+    <>
+      <small className="muted">
+        QoS {path.qos} · {preciseClock(path.time)}
+      </small>
+      <Link to="explain" params={{ topic: path.topic }} className="button">
+        Explain
+      </Link>
+    </>
+  );
+  return (
+    <Inspector
+      label="Path"
+      className="drawer"
+      heading={<code>{path.topic}</code>}
+      tools={tools}
+      onClose={onClose}
+    >
+      <Body>
+        <PathDiagram path={path} />
+        {path.payload && <PayloadView payload={path.payload} />}
+      </Body>
+    </Inspector>
+  );
+}
