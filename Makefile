@@ -51,5 +51,24 @@ bin/golangci-lint-$(LINT_VERSION): | go
 types: go ## Generate the console's TypeScript types from the Go types
 	go generate ./internal/console/view
 
+NATS_VERSION := v2.15.3
+NATS := bin/nats-server-$(NATS_VERSION)
+
+.PHONY: bench bench-scale bench-programs
+
+bench: bench-programs $(NATS) ## Compare Midge with Mosquitto and NATS (ARGS=-h lists the flags)
+	@$(NEED) mosquitto
+	@PATH="$$PATH:/usr/sbin" bin/bench compare -nats $(NATS) $(ARGS)
+
+bench-scale: bench-programs ## Measure Midge at one size and at ten times it (ARGS=-h lists the flags)
+	@bin/bench scale $(ARGS)
+
+bench-programs: go
+	@CGO_ENABLED=0 go build -o bin/ . ./tests/bench
+
+$(NATS): | go
+	GOBIN=$(CURDIR)/bin go install github.com/nats-io/nats-server/v2@$(NATS_VERSION)
+	mv bin/nats-server $@
+
 clean: ## Remove what the targets built
 	rm -rf midge bin dist build/bin

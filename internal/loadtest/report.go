@@ -129,7 +129,7 @@ func sharedLimit(runs []*Summary) float64 {
 }
 
 func shortCount(n float64) string {
-	if n < 10_000 {
+	if n < 1000 {
 		return FormatCount(n)
 	}
 	return humanize.SIWithDigits(n, 2, "")
