@@ -3,7 +3,11 @@
 // the topic tree.
 package event
 
-import "time"
+import (
+	"fmt"
+	"strings"
+	"time"
+)
 
 // Tag is the area of an event, written in brackets in its log line.
 type Tag string
@@ -15,6 +19,15 @@ const (
 	TagTopicTable Tag = "TOPIC_TABLE"
 	TagClient     Tag = "CLIENT"
 )
+
+// ParseTag reads a tag in any case, with or without its brackets.
+func ParseTag(s string) (Tag, error) {
+	switch tag := Tag(strings.ToUpper(strings.Trim(s, "[]"))); tag {
+	case TagCluster, TagHandshake, TagTopicTable, TagClient:
+		return tag, nil
+	}
+	return "", fmt.Errorf("%q is not a tag: the tags are CLUSTER, HANDSHAKE, TOPIC_TABLE and CLIENT", s)
+}
 
 // Event is one thing that happened on one node. Its Kind says which of the
 // optional fields are set. The recorder fills Seq, Time, Node, Tag and Text.

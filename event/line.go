@@ -70,6 +70,14 @@ func (w *wording) fits(v *values) bool {
 	return string(w.whenField.append(make([]byte, 0, 32), v)) == w.whenValue
 }
 
+// Tag returns the tag of a kind that nodes record, and "" for any other.
+func (k Kind) Tag() Tag {
+	if byKind, _ := wordings(); len(byKind[k]) > 0 {
+		return byKind[k][0].tag
+	}
+	return ""
+}
+
 // Describe fills in e's Tag and Text from its kind, unless they are set.
 // Whatever a client chose is quoted, so the text is one line of printable characters.
 func Describe(e *Event) {

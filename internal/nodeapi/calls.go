@@ -123,6 +123,11 @@ func (c *Client) Session(ctx context.Context, id string) (Session, error) {
 	return call[Session](ctx, c, http.MethodGet, "/clients"+segment(id), nil, nil)
 }
 
+// LocalSession is Session for the clients of this node alone.
+func (c *Client) LocalSession(ctx context.Context, id string) (Session, error) {
+	return call[Session](ctx, c, http.MethodGet, "/clients"+segment(id), values("local", "true"), nil)
+}
+
 // Subscriptions lists subscriptions by filter and client.
 func (c *Client) Subscriptions(ctx context.Context, q Query) (Page[Subscription], error) {
 	return List[Subscription](ctx, c, Prefix+"/subscriptions", q.values())

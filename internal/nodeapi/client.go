@@ -26,6 +26,7 @@ const dialTimeout = 5 * time.Second
 type Client struct {
 	base  url.URL
 	token string
+	node  string
 	tls   *tls.Config
 	http  *http.Client
 }
@@ -75,19 +76,31 @@ func parseAddress(address string) (url.URL, error) {
 // Address returns the node's HOST:PORT.
 func (c *Client) Address() string { return c.base.Host }
 
+// WithToken returns a client that shares c's connections but sends another token of the same cluster.
+func (c *Client) WithToken(token string) *Client {
+	other := *c
+	other.token = token
+	return &other
+}
+
+// Expecting returns a client that shares c's connections, and whose requests any
+// node but the one named refuses. An address can pass from one node to another.
+func (c *Client) Expecting(node string) *Client {
+	other := *c
+	other.node = node
+	return &other
+}
+
+func (c *Client) header() http.Header {
+	header := http.Header{"Authorization": {"Bearer " + c.token}}
+	if c.node != "" {
+		header.Set(HeaderNode, c.node)
+	}
+	return header
+}
+
 // Close releases idle connections.
 func (c *Client) Close() { c.http.CloseIdleConnections() }
-
-// RoundTrip sends r to the node with the client's token, whatever host r names.
-// It makes a Client the transport of a reverse proxy.
-func (c *Client) RoundTrip(r *http.Request) (*http.Response, error) {
-	r = r.Clone(r.Context())
-	r.URL.Scheme, r.URL.Host, r.Host = c.base.Scheme, c.base.Host, c.base.Host
-	r.Header.Set("Authorization", "Bearer "+c.token)
-	r.Header.Del("Origin")
-	r.Header.Del("Cookie")
-	return c.http.Transport.RoundTrip(r)
-}
 
 // Call sends body, unless it is nil, as JSON to an escaped path, and decodes the
 // answer into result, unless that is nil. A refusal is an *Error.
@@ -104,7 +117,7 @@ func (c *Client) Call(ctx context.Context, method, path string, query url.Values
 	if err != nil {
 		return nil, fmt.Errorf("build request: %w", err)
 	}
-	request.Header.Set("Authorization", "Bearer "+c.token)
+	request.Header = c.header()
 	request.Header.Set("Content-Type", "application/json")
 	response, err := c.http.Do(request)
 	if err != nil {

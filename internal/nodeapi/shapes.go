@@ -18,6 +18,9 @@ const (
 	HeaderLog = "Midge-Log"
 )
 
+// HeaderNode, in a request, names the node that it is meant for.
+const HeaderNode = "Midge-Node"
+
 // Error is the body of every failed request.
 type Error struct {
 	Status  int    `json:"status"`
@@ -224,7 +227,7 @@ type Receiver struct {
 	QoS     byte    `json:"qos"`
 	Outcome Outcome `json:"outcome"`
 	// Route lists the nodes that the message passes.
-	Route    []string `json:"route"`
+	Route    []string `json:"route,omitempty"`
 	Sentence string   `json:"sentence"`
 }
 

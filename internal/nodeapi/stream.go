@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"net/http"
 	"net/url"
 	"strconv"
@@ -37,7 +38,7 @@ type Position struct {
 func (p Position) values() url.Values {
 	v := values("log", p.Log, "after", strconv.FormatUint(p.Seq, 10))
 	if p.Seq == 0 && !p.Since.IsZero() {
-		v.Set("since", p.Since.Format(time.RFC3339Nano))
+		v.Set("snapshot", p.Since.Format(time.RFC3339Nano))
 	}
 	return v
 }
@@ -52,7 +53,7 @@ func openSocket[T any](ctx context.Context, c *Client, path string, query url.Va
 	base := c.base
 	base.Scheme = "wss"
 	dialer := websocket.Dialer{TLSClientConfig: c.tls, HandshakeTimeout: dialTimeout, ReadBufferSize: 32 << 10}
-	conn, response, err := dialer.DialContext(ctx, base.String()+withQuery(Prefix+path, query), http.Header{"Authorization": {"Bearer " + c.token}})
+	conn, response, err := dialer.DialContext(ctx, base.String()+withQuery(Prefix+path, query), c.header())
 	if response == nil {
 		return nil, nil, c.unreachable(err)
 	}
@@ -93,8 +94,11 @@ func (c *Client) Watch(ctx context.Context, filter string) (*Socket[WatchFrame],
 }
 
 // Stream opens the node's events after from, and says which log they come from.
-func (c *Client) Stream(ctx context.Context, from Position) (socket *Socket[[]event.Event], log string, err error) {
-	socket, header, err := openSocket[[]event.Event](ctx, c, "/events/stream", from.values())
+// Filter holds further parameters of the route, and may be nil.
+func (c *Client) Stream(ctx context.Context, from Position, filter url.Values) (socket *Socket[[]event.Event], log string, err error) {
+	query := from.values()
+	maps.Copy(query, filter)
+	socket, header, err := openSocket[[]event.Event](ctx, c, "/events/stream", query)
 	return socket, header.Get(HeaderLog), err
 }
 
@@ -104,6 +108,8 @@ type Follower struct {
 	Events func(events []event.Event, at Position) error
 	// Status, if set, gets nil when the stream opens, and the cause when it fails.
 	Status func(err error)
+	// Filter, if set, chooses among the events, as the parameters of /api/v1/events do.
+	Filter url.Values
 }
 
 // Follow streams the node's events after from, with no gap or repeat, and
@@ -130,10 +136,10 @@ func (c *Client) Follow(ctx context.Context, from Position, f Follower) error {
 }
 
 func (c *Client) followOnce(ctx context.Context, at *Position, f Follower) (final bool, err error) {
-	socket, log, err := c.Stream(ctx, *at)
+	socket, log, err := c.Stream(ctx, *at, f.Filter)
 	if err != nil {
 		refused, ok := errors.AsType[*Error](err)
-		return ok && refused.Status < http.StatusInternalServerError, err
+		return ok && refused.Status < http.StatusInternalServerError && refused.Status != http.StatusMisdirectedRequest, err
 	}
 	defer socket.Close()
 	f.Status(nil)

@@ -76,6 +76,14 @@ func (r *Recorder) recordTraffic(now time.Time) {
 	})
 }
 
+// Gauges returns the node's levels now.
+func (r *Recorder) Gauges() (gauges event.Gauges) {
+	r.source.Locked(func() { gauges = r.source.Levels().Gauges })
+	gauges.MemoryBytes = residentBytes()
+	gauges.DiskFreeBytes, gauges.DiskBytes = diskSpace(filepath.Dir(r.config.Path))
+	return gauges
+}
+
 // Totals returns the counts since the node started.
 func (r *Recorder) Totals() Totals {
 	var totals Totals
