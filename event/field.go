@@ -4,6 +4,7 @@ import (
 	"math"
 	"strconv"
 	"strings"
+	"unicode"
 )
 
 // values is what a log line tells: an event, and its message if it has one.
@@ -22,9 +23,17 @@ type field struct {
 // inSeconds is a number of milliseconds that is written in seconds.
 type inSeconds int64
 
+// asSentence is text that ends a phrase, and so needs no quotes around its spaces.
+type asSentence string
+
+// aliases are other ways to write a field, by its name.
+var aliases = map[string]*field{
+	"millis": {"seconds", func(v *values) any { return (*inSeconds)(&v.event.Millis) }},
+	"reason": {"sentence", func(v *values) any { return (*asSentence)(&v.event.Reason) }},
+}
+
 var (
-	seconds = &field{"seconds", func(v *values) any { return (*inSeconds)(&v.event.Millis) }}
-	size    = &field{"size", func(v *values) any { return &v.message.Size }}
+	size = &field{"size", func(v *values) any { return &v.message.Size }}
 
 	fields = []*field{
 		{"client", func(v *values) any { return &v.event.Client }},
@@ -52,10 +61,12 @@ var (
 )
 
 func fieldNamed(name string) *field {
-	if name == seconds.name {
-		return seconds
-	}
 	for _, f := range fields {
+		if f.name == name {
+			return f
+		}
+	}
+	for _, f := range aliases {
 		if f.name == name {
 			return f
 		}
@@ -85,6 +96,8 @@ func (f *field) append(b []byte, v *values) []byte {
 	switch p := f.in(v).(type) {
 	case *string:
 		b = appendString(b, *p)
+	case *asSentence:
+		b = appendSentence(b, string(*p))
 	case *[]string:
 		for i, s := range *p {
 			if i > 0 {
@@ -108,6 +121,11 @@ func (f *field) append(b []byte, v *values) []byte {
 
 // cut reads the field's value from the start of text, and returns what follows.
 func (f *field) cut(text string, v *values) (rest string, ok bool) {
+	if p, isSentence := f.in(v).(*asSentence); isSentence && text != "" && text[0] != '"' {
+		sentence, _, _ := strings.Cut(text, " [")
+		*p = asSentence(sentence)
+		return text[len(sentence):], true
+	}
 	word, rest, ok := cutString(text)
 	if !ok {
 		return "", false
@@ -116,6 +134,8 @@ func (f *field) cut(text string, v *values) (rest string, ok bool) {
 	switch p := f.in(v).(type) {
 	case *string:
 		*p = word
+	case *asSentence:
+		*p = asSentence(word)
 	case *[]string:
 		for *p = []string{word}; ok && strings.HasPrefix(rest, ", "); *p = append(*p, word) {
 			word, rest, ok = cutString(rest[len(", "):])
@@ -145,6 +165,15 @@ func appendString(b []byte, s string) []byte {
 	}
 	return strconv.AppendQuote(b, s)
 }
+
+func appendSentence(b []byte, s string) []byte {
+	if s == "" || s[0] == '"' || s[len(s)-1] == ' ' || strings.Contains(s, " [") || strings.ContainsFunc(s, unprintable) {
+		return strconv.AppendQuote(b, s)
+	}
+	return append(b, s...)
+}
+
+func unprintable(r rune) bool { return !strconv.IsPrint(r) || r == unicode.ReplacementChar }
 
 func cutString(text string) (s, rest string, ok bool) {
 	if n := bareLength(text); n > 0 {

@@ -44,6 +44,9 @@ const (
 	RetainSent     Kind = "retain-sent"     // Peer, Count, Topic (the last); PRIVATE RETAIN, summed over up to a second
 	RetainReceived Kind = "retain-received" // Peer, Count, Topic (the last); likewise
 
+	Notice  Kind = "notice"  // Reason, a sentence for the operator
+	Warning Kind = "warning" // Reason, likewise; something needs attention
+
 	DiskFailing   Kind = "disk-failing"   // Reason
 	DiskRecovered Kind = "disk-recovered" //
 )

@@ -52,7 +52,7 @@ func compile(p phrase) *wording {
 		w.whenField, w.whenValue = fieldNamed(name), value
 	}
 	for _, f := range fields {
-		told := slices.Contains(w.fields, f) || f == w.whenField || f.name == "millis" && slices.Contains(w.fields, seconds)
+		told := slices.Contains(w.fields, f) || f == w.whenField || slices.Contains(w.fields, aliases[f.name])
 		if !told {
 			w.rest = append(w.rest, f)
 		}
@@ -129,7 +129,7 @@ func (e *Event) AppendLine(b []byte) []byte {
 
 // appendPrintable guards a terminal against text that Describe did not write.
 func appendPrintable(b []byte, s string) []byte {
-	if strings.ContainsFunc(s, func(r rune) bool { return !strconv.IsPrint(r) || r == unicode.ReplacementChar }) {
+	if strings.ContainsFunc(s, unprintable) {
 		s = strings.Map(func(r rune) rune {
 			if strconv.IsPrint(r) {
 				return r

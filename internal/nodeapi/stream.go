@@ -94,8 +94,11 @@ func (c *Client) Watch(ctx context.Context, filter string) (*Socket[WatchFrame],
 }
 
 // Stream opens the node's events after from, and says which log they come from.
-// Filter holds further parameters of the route, and may be nil.
-func (c *Client) Stream(ctx context.Context, from Position, filter url.Values) (socket *Socket[[]event.Event], log string, err error) {
+func (c *Client) Stream(ctx context.Context, from Position) (socket *Socket[[]event.Event], log string, err error) {
+	return c.stream(ctx, from, nil)
+}
+
+func (c *Client) stream(ctx context.Context, from Position, filter url.Values) (socket *Socket[[]event.Event], log string, err error) {
 	query := from.values()
 	maps.Copy(query, filter)
 	socket, header, err := openSocket[[]event.Event](ctx, c, "/events/stream", query)
@@ -136,7 +139,7 @@ func (c *Client) Follow(ctx context.Context, from Position, f Follower) error {
 }
 
 func (c *Client) followOnce(ctx context.Context, at *Position, f Follower) (final bool, err error) {
-	socket, log, err := c.Stream(ctx, *at, f.Filter)
+	socket, log, err := c.stream(ctx, *at, f.Filter)
 	if err != nil {
 		refused, ok := errors.AsType[*Error](err)
 		return ok && refused.Status < http.StatusInternalServerError && refused.Status != http.StatusMisdirectedRequest, err
