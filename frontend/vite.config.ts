@@ -1,12 +1,11 @@
 import react from "@vitejs/plugin-react";
 import { defineConfig } from "vitest/config";
 
-/** Suites that drive the built program in Chromium, one file at a time. */
+/** Suites that drive the built program in Chromium, one file at a time. Start them with tests/run.sh. */
 const onRealCluster = (name: string, include: string, testTimeout: number) => ({
   test: {
     name,
     include: [include],
-    globalSetup: "tests/support/build.ts",
     fileParallelism: false,
     testTimeout,
     hookTimeout: 120_000,

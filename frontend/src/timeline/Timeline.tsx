@@ -126,9 +126,9 @@ function useStepping(onStep: () => void) {
   const [landed, setLanded] = useState<{ at?: string; text?: string }>({});
   async function stepOnce(by: "event" | "finding", back: boolean) {
     const next = await actions.step({ at: getParam("at"), by, back: back ? "1" : "" });
-    if (!next.at) return toast(`There is no ${back ? "earlier" : "later"} ${by}.`, "neutral");
     setLanded(next);
-    replaceParams({ at: next.at });
+    if (next.at) replaceParams({ at: next.at });
+    else toast(`There is no ${back ? "earlier" : "later"} ${by}.`, "neutral");
   }
   // Quick presses wait for each other: each starts from where the last one landed.
   const queue = useRef(Promise.resolve());

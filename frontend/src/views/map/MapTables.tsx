@@ -3,7 +3,7 @@ import { bytes, clock, count, duration, rate } from "../../lib/format";
 import { Body, Section, Status } from "../../ui/layout";
 import { Table } from "../../ui/Table";
 import type { Selection } from "./Diagram";
-import { laneLooks, laneState, nodeLook, type Look } from "./looks";
+import { laneLooks, laneState, nodeLook, useUnlessNarrowed, type Look } from "./looks";
 
 export const LookStatus = ({ look }: { look: Look }) => <Status tone={look.tone}>{look.word}</Status>;
 
@@ -12,6 +12,7 @@ const linkFigures = ["Rate", "Round trip", "Backlog", "Since", "Next retry"];
 
 /** The diagram's facts as tables. */
 export function MapTables({ map, onSelect }: { map: ClusterMap; onSelect: (selection: Selection) => void }) {
+  const known = useUnlessNarrowed();
   const opener = (selection: Selection, text: string) => (
     <button type="button" className="link" onClick={() => onSelect(selection)}>
       {text}
@@ -23,8 +24,8 @@ export function MapTables({ map, onSelect }: { map: ClusterMap; onSelect: (selec
     count(node.clients),
     count(node.filters),
     rate(node.inRate),
-    rate(node.outRate),
-    rate(node.dropRate),
+    known(rate(node.outRate)),
+    known(rate(node.dropRate)),
     count(node.queued),
     node.memoryBytes > 0 ? bytes(node.memoryBytes) : "–",
   ]);

@@ -5,7 +5,7 @@ import { clock, compact, plural, rate } from "../../lib/format";
 import { Swatch } from "../../ui/Chart";
 import { Status } from "../../ui/layout";
 import type { Box, Density } from "./layout";
-import { isGone, nodeLook } from "./looks";
+import { isGone, nodeLook, useUnlessNarrowed } from "./looks";
 
 interface Props extends ComponentProps<"button"> {
   node: Node;
@@ -45,6 +45,7 @@ export function NodeCard({ node, index, box, density, ...button }: Props) {
 }
 
 function Details({ node }: { node: Node }) {
+  const known = useUnlessNarrowed();
   if (isGone(node) || node.state === "unknown") {
     return (
       <>
@@ -56,7 +57,7 @@ function Details({ node }: { node: Node }) {
   const figures = [
     [compact(node.clients), node.clients === 1 ? "client" : "clients"],
     [compact(node.inRate), "in/s"],
-    [compact(node.outRate), "out/s"],
+    [known(compact(node.outRate)), "out/s"],
   ];
   return (
     <>

@@ -10,7 +10,7 @@ import { Body, Facts, Inspector, Link, Panel, Section, Status } from "../../ui/l
 import { Table } from "../../ui/Table";
 import { severityTone } from "../health/HealthView";
 import type { Selection } from "./Diagram";
-import { findLink, laneLooks, laneState, nodeLook } from "./looks";
+import { findLink, laneLooks, laneState, nodeLook, useUnlessNarrowed } from "./looks";
 import { LookStatus } from "./MapTables";
 
 interface Props {
@@ -52,13 +52,14 @@ function Overview({ map }: { map: ClusterMap }) {
   const { totals, nodes, links } = map;
   const up = (items: { state: string }[]) =>
     `${items.filter(({ state }) => state === "up").length} of ${items.length}`;
+  const known = useUnlessNarrowed();
   const figures = [
     ["Nodes up", up(nodes)],
     ["Links up", up(links)],
     ["Clients", count(totals.clients)],
     ["Filters", compact(totals.filters)],
     ["In", rate(totals.inRate)],
-    ["Out", rate(totals.outRate)],
+    ["Out", known(rate(totals.outRate))],
   ] as const;
   return (
     <Panel label="Overview" heading className="inspector">
@@ -100,6 +101,7 @@ function OpenFindings() {
 }
 
 function NodeDetail({ map, node }: { map: ClusterMap; node: Node }) {
+  const known = useUnlessNarrowed();
   const figures = [
     [
       "Clients",
@@ -110,8 +112,8 @@ function NodeDetail({ map, node }: { map: ClusterMap; node: Node }) {
     ["Sessions", count(node.sessions)],
     ["Filters", count(node.filters)],
     ["In", rate(node.inRate)],
-    ["Out", rate(node.outRate)],
-    ["Dropped", rate(node.dropRate)],
+    ["Out", known(rate(node.outRate))],
+    ["Dropped", known(rate(node.dropRate))],
   ] as const;
   const facts = [
     ["Since", node.since && since(node.since, map)],

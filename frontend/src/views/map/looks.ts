@@ -1,6 +1,7 @@
 /** How each state of a node or a link is worded and coloured. */
 import type { Link, Map as ClusterMap, Node, NodeState } from "../../api/types.gen";
 import { sentence } from "../../lib/format";
+import { useParam } from "../../lib/route";
 import type { Tone } from "../../ui/layout";
 
 export interface Look {
@@ -46,3 +47,9 @@ export const laneLooks: Record<LaneState, Look> = {
 
 export const findLink = (map: ClusterMap, from: string, to: string): Link | undefined =>
   map.links.find((link) => link.from === from && link.to === to);
+
+/** Deliveries and drops are not counted by topic, so under a filter they are unknown, not zero. */
+export function useUnlessNarrowed(): (text: string) => string {
+  const narrowed = useParam("filter") !== "";
+  return (text) => (narrowed ? "–" : text);
+}
