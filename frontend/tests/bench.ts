@@ -1,0 +1,134 @@
+/**
+ * The page on a large, busy cluster, with # being watched: how soon it answers input, and whether
+ * its memory stays level. BENCH_SECONDS sets the length.
+ */
+import { writeFileSync } from "node:fs";
+import { availableParallelism } from "node:os";
+import { join } from "node:path";
+import type { CDPSession, Page } from "playwright-core";
+import { expect, test, vi } from "vitest";
+import { bytes, count } from "../src/lib/format";
+import { launch, Tab } from "./support/browser";
+import { Midge } from "./support/midge";
+
+const seconds = Number(process.env.BENCH_SECONDS ?? 600);
+const size = { nodes: 9, clients: 10_000, filters: 100_000, rate: 100_000 };
+const publishers = 100;
+const filtersEach = 1000;
+
+/** The load tester brings the clients and the messages; a few more clients hold the other filters. */
+async function load(midge: Midge) {
+  const { nodes } = await midge.map();
+  const brokers = nodes.map(({ name, mqtt = "" }) => ({ id: name, host: "127.0.0.1", port: Number(mqtt.split(":")[1]) }));
+  const file = join(midge.home, "brokers.json");
+  writeFileSync(file, JSON.stringify({ mode: "cluster", brokers }));
+  for (let i = 0; i < (size.filters - size.clients) / filtersEach; i++) {
+    const filters = Array.from({ length: filtersEach }, (_, j) => `site/${i}/sensor/${j}/+`);
+    await midge.client(`node${(i % size.nodes) + 1}`, `holder-${i}`, filters, { keepalive: 0 });
+  }
+  const flags = { "brokers-json": file, workload: "direct", subs: size.clients, publishers, "pub-rate": size.rate / publishers, "warmup-sec": 0, "window-sec": seconds + 300, "out-dir": "" };
+  const generator = midge.spawn("loadtest", "--quiet", ...Object.entries(flags).map(([flag, value]) => `--${flag}=${value}`));
+  generator.stderr.pipe(process.stderr);
+  const loaded = async () => {
+    const { totals } = await midge.map();
+    return totals.clients >= size.clients && totals.filters >= size.filters && totals.inRate > 0;
+  };
+  await vi.waitUntil(loaded, { timeout: 240_000, interval: 1000 });
+}
+
+/** Has the browser time each click and key, from the input to the next paint, as for the INP metric. */
+function timeInputs(page: Page) {
+  return page.evaluateHandle(() => {
+    const slow = new Map<number, number>();
+    const observer = new PerformanceObserver((list) => {
+      for (const { interactionId, duration } of list.getEntries() as unknown as { interactionId: number; duration: number }[]) {
+        if (interactionId) slow.set(interactionId, Math.max(duration, slow.get(interactionId) ?? 0));
+      }
+    });
+    observer.observe({ type: "event", durationThreshold: 16 } as PerformanceObserverInit);
+    return () => {
+      // The browser reports no input that took under 16 ms; those count as 16.
+      const all = (performance as unknown as { interactionCount: number }).interactionCount;
+      return [...slow.values(), ...Array<number>(Math.max(0, all - slow.size)).fill(16)];
+    };
+  });
+}
+
+/** One round of an operator's work. Half of it is spent on the watch. */
+async function round(tab: Tab) {
+  const { page } = tab;
+  const press = async (...keys: string[]) => {
+    for (const key of keys) {
+      await page.keyboard.press(key);
+      await page.waitForTimeout(250);
+    }
+  };
+  for (const view of ["Topics", "Clients", "Events"]) {
+    await tab.find("link", view, tab.find("navigation")).click();
+    await tab.find("grid").focus();
+    await press("PageDown", "PageDown", "Enter", "Escape", "/", "1", "2");
+  }
+  await tab.find("link", "Map").click();
+  await tab.click(/^node5: /);
+  await press("Escape");
+  await tab.go("flow", { filter: "#" });
+  await tab.sees(/^[\d,]+ messages seen\. Sampled/);
+  for (let i = 0; i < 5; i++) {
+    await tab.click("Pause");
+    await tab.click("Resume");
+    await page.waitForTimeout(1500);
+  }
+}
+
+async function memory(devtools: CDPSession) {
+  await devtools.send("HeapProfiler.collectGarbage");
+  const { usedSize, embedderHeapUsedSize } = await devtools.send("Runtime.getHeapUsage");
+  return usedSize + embedderHeapUsedSize;
+}
+
+const quantile = (values: number[], q: number) => values.toSorted((a, b) => a - b)[Math.round(q * (values.length - 1))] ?? NaN;
+
+/** The median of the second quarter of the samples, once the page is warm, and that of the last. */
+function earlyAndLate(samples: number[]): [number, number] {
+  const quarter = Math.ceil(samples.length / 4);
+  return [quantile(samples.slice(quarter, 2 * quarter), 0.5), quantile(samples.slice(-quarter), 0.5)];
+}
+
+test("the page answers within 100 ms and its memory stays level", async ({ onTestFinished }) => {
+  const midge = await Midge.up(size.nodes);
+  onTestFinished(() => midge.stop(), 120_000);
+  await load(midge);
+  const browser = await launch();
+  onTestFinished(() => browser.close(), 120_000);
+
+  // One tab is worked in. The other watches # without a break, so that a leak has time to show.
+  const tab = await Tab.open(browser, midge, { reducedMotion: "no-preference" });
+  const watcher = await Tab.open(browser, midge);
+  await watcher.go("flow", { filter: "#" });
+  const heaps = await Promise.all(
+    Object.entries({ "worked in": tab, "watching #": watcher }).map(async ([name, { page }]) => ({ name, devtools: await page.context().newCDPSession(page), samples: [] as number[] })),
+  );
+  const inputs = await timeInputs(tab.page);
+  const rates: number[] = [];
+  for (const end = Date.now() + seconds * 1000; Date.now() < end || rates.length < 2; ) {
+    await round(tab);
+    for (const { devtools, samples } of heaps) samples.push(await memory(devtools));
+    rates.push((await midge.map()).totals.inRate);
+  }
+
+  const times = await inputs.evaluate((read) => read());
+  const { totals } = await midge.map();
+  const report = [
+    `${size.nodes} nodes, ${count(totals.clients)} clients, ${count(totals.filters)} filters, ${count(quantile(rates, 0.5))} messages a second, on ${availableParallelism()} cores`,
+    `input to paint, ${times.length} inputs: median ${quantile(times, 0.5)} ms, p95 ${quantile(times, 0.95)} ms, longest ${quantile(times, 1)} ms`,
+    ...heaps.map(({ name, samples }) => `heap of the tab ${name}: ${earlyAndLate(samples).map(bytes).join(" early, ")} late`),
+  ];
+  process.stdout.write(`\n${report.join("\n")}\n\n`);
+
+  expect.soft(quantile(rates, 0.5), "the load that the machine reached").toBeGreaterThan(0.95 * size.rate);
+  expect.soft(quantile(times, 0.95), "p95 of input to paint").toBeLessThanOrEqual(100);
+  for (const { name, samples } of heaps) {
+    const [early, late] = earlyAndLate(samples);
+    expect.soft(late / early, `growth of the heap of the tab ${name}`).toBeLessThan(1.2);
+  }
+});
