@@ -72,3 +72,35 @@ $(NATS): | go
 
 clean: ## Remove what the targets built
 	rm -rf midge bin dist build/bin
+
+NODE_MODULES := frontend/node_modules/.package-lock.json
+BROWSER_PACKAGES := chromium iproute2 util-linux
+BENCH_SECONDS ?= 600
+
+.PHONY: frontend test-frontend lint-frontend screenshots bench-page
+
+test: test-frontend
+lint: lint-frontend
+
+frontend: $(NODE_MODULES) ## Rebuild frontend/dist, which is committed
+	cd frontend && npm run build
+
+test-frontend: go $(NODE_MODULES) ## Run the console's unit and browser tests
+	@$(NEED) $(BROWSER_PACKAGES)
+	cd frontend && npm test && npm run test:browser
+
+lint-frontend: $(NODE_MODULES)
+	cd frontend && npm run lint && npm run build -- --outDir ../bin/dist --emptyOutDir --logLevel warn
+	@diff -rq frontend/dist bin/dist || { echo "frontend/dist is stale: run 'make frontend' and commit it" >&2; exit 1; }
+
+screenshots: go frontend ## Renew docs/images from a real cluster
+	@$(NEED) $(BROWSER_PACKAGES)
+	cd frontend && npm run screenshots
+
+bench-page: go $(NODE_MODULES) ## Measure the console's page on a large, busy cluster (for BENCH_SECONDS, 600)
+	@$(NEED) $(BROWSER_PACKAGES)
+	cd frontend && BENCH_SECONDS=$(BENCH_SECONDS) npm run bench
+
+$(NODE_MODULES): frontend/package-lock.json
+	@command -v npm >/dev/null || { echo "The console's pages need Node.js 20.19 or later: https://nodejs.org/" >&2; exit 1; }
+	cd frontend && npm ci

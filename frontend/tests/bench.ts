@@ -19,15 +19,32 @@ const filtersEach = 1000;
 /** The load tester brings the clients and the messages; a few more clients hold the other filters. */
 async function load(midge: Midge) {
   const { nodes } = await midge.map();
-  const brokers = nodes.map(({ name, mqtt = "" }) => ({ id: name, host: "127.0.0.1", port: Number(mqtt.split(":")[1]) }));
+  const brokers = nodes.map(({ name, mqtt = "" }) => ({
+    id: name,
+    host: "127.0.0.1",
+    port: Number(mqtt.split(":")[1]),
+  }));
   const file = join(midge.home, "brokers.json");
   writeFileSync(file, JSON.stringify({ mode: "cluster", brokers }));
   for (let i = 0; i < (size.filters - size.clients) / filtersEach; i++) {
     const filters = Array.from({ length: filtersEach }, (_, j) => `site/${i}/sensor/${j}/+`);
     await midge.client(`node${(i % size.nodes) + 1}`, `holder-${i}`, filters, { keepalive: 0 });
   }
-  const flags = { "brokers-json": file, workload: "direct", subs: size.clients, publishers, "pub-rate": size.rate / publishers, "warmup-sec": 0, "window-sec": seconds + 300, "out-dir": "" };
-  const generator = midge.spawn("loadtest", "--quiet", ...Object.entries(flags).map(([flag, value]) => `--${flag}=${value}`));
+  const flags = {
+    "brokers-json": file,
+    workload: "direct",
+    subs: size.clients,
+    publishers,
+    "pub-rate": size.rate / publishers,
+    "warmup-sec": 0,
+    "window-sec": seconds + 300,
+    "out-dir": "",
+  };
+  const generator = midge.spawn(
+    "loadtest",
+    "--quiet",
+    ...Object.entries(flags).map(([flag, value]) => `--${flag}=${value}`),
+  );
   generator.stderr.pipe(process.stderr);
   const loaded = async () => {
     const { totals } = await midge.map();
@@ -41,7 +58,10 @@ function timeInputs(page: Page) {
   return page.evaluateHandle(() => {
     const slow = new Map<number, number>();
     const observer = new PerformanceObserver((list) => {
-      for (const { interactionId, duration } of list.getEntries() as unknown as { interactionId: number; duration: number }[]) {
+      for (const { interactionId, duration } of list.getEntries() as unknown as {
+        interactionId: number;
+        duration: number;
+      }[]) {
         if (interactionId) slow.set(interactionId, Math.max(duration, slow.get(interactionId) ?? 0));
       }
     });
@@ -86,7 +106,8 @@ async function memory(devtools: CDPSession) {
   return usedSize + embedderHeapUsedSize;
 }
 
-const quantile = (values: number[], q: number) => values.toSorted((a, b) => a - b)[Math.round(q * (values.length - 1))] ?? NaN;
+const quantile = (values: number[], q: number) =>
+  values.toSorted((a, b) => a - b)[Math.round(q * (values.length - 1))] ?? NaN;
 
 /** The median of the second quarter of the samples, once the page is warm, and that of the last. */
 function earlyAndLate(samples: number[]): [number, number] {
@@ -106,11 +127,15 @@ test("the page answers within 100 ms and its memory stays level", async ({ onTes
   const watcher = await Tab.open(browser, midge);
   await watcher.go("flow", { filter: "#" });
   const heaps = await Promise.all(
-    Object.entries({ "worked in": tab, "watching #": watcher }).map(async ([name, { page }]) => ({ name, devtools: await page.context().newCDPSession(page), samples: [] as number[] })),
+    Object.entries({ "worked in": tab, "watching #": watcher }).map(async ([name, { page }]) => ({
+      name,
+      devtools: await page.context().newCDPSession(page),
+      samples: [] as number[],
+    })),
   );
   const inputs = await timeInputs(tab.page);
   const rates: number[] = [];
-  for (const end = Date.now() + seconds * 1000; Date.now() < end || rates.length < 2; ) {
+  for (const end = Date.now() + seconds * 1000; Date.now() < end || rates.length < 2;) {
     await round(tab);
     for (const { devtools, samples } of heaps) samples.push(await memory(devtools));
     rates.push((await midge.map()).totals.inRate);
@@ -121,7 +146,10 @@ test("the page answers within 100 ms and its memory stays level", async ({ onTes
   const report = [
     `${size.nodes} nodes, ${count(totals.clients)} clients, ${count(totals.filters)} filters, ${count(quantile(rates, 0.5))} messages a second, on ${availableParallelism()} cores`,
     `input to paint, ${times.length} inputs: median ${quantile(times, 0.5)} ms, p95 ${quantile(times, 0.95)} ms, longest ${quantile(times, 1)} ms`,
-    ...heaps.map(({ name, samples }) => `heap of the tab ${name}: ${earlyAndLate(samples).map(bytes).join(" early, ")} late`),
+    ...heaps.map(
+      ({ name, samples }) =>
+        `heap of the tab ${name}: ${earlyAndLate(samples).map(bytes).join(" early, ")} late`,
+    ),
   ];
   process.stdout.write(`\n${report.join("\n")}\n\n`);
 

@@ -37,9 +37,16 @@ test("the tour", async () => {
   await tab.go("clients", { client: "demo-phone" });
   await shoot("clients", "dark");
 
-  await midge.api("sources/local/trace", "POST", { filter: "demo/home/+/temperature", seconds: 30, payloads: false });
+  await midge.api("sources/local/trace", "POST", {
+    filter: "demo/home/+/temperature",
+    seconds: 30,
+    payloads: false,
+  });
   await tab.go("flow", { tab: "trace", filter: "demo/home/+/temperature" });
-  await tab.find("row", /3 delivered/).nth(11).click();
+  await tab
+    .find("row", /3 delivered/)
+    .nth(11)
+    .click();
   await shoot("trace");
 
   await tab.go("explain", { topic: "demo/home/power" });

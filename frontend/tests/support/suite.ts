@@ -10,7 +10,11 @@ interface Scene {
 }
 
 /** Gives a file's tests one program and one tab on its console, and fails any test during which the page faulted. */
-export function setScene(start: () => Promise<Midge>, ready: (scene: Scene) => void, options?: BrowserContextOptions): void {
+export function setScene(
+  start: () => Promise<Midge>,
+  ready: (scene: Scene) => void,
+  options?: BrowserContextOptions,
+): void {
   const scene: Partial<Scene> = {};
   beforeAll(async () => {
     const browser = (scene.browser = await launch());
