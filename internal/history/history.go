@@ -132,7 +132,7 @@ func (h *History) Range() (first, last time.Time, count int64) {
 		earliest, latest, trimmed = min(earliest, t.first()), max(latest, t.last), max(trimmed, t.trimmedTo())
 		count += t.count()
 	}
-	return moment(max(earliest, trimmed)), moment(latest), count
+	return moment(min(max(earliest, trimmed+1), latest)), moment(latest), count
 }
 
 // StateAt returns the state after every event at or before the moment. It is

@@ -1,0 +1,273 @@
+package replay
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/midge-mqtt/midge/event"
+	"github.com/midge-mqtt/midge/internal/eventpack"
+	"github.com/midge-mqtt/midge/store"
+)
+
+const (
+	// stdinPath stands for standard input.
+	stdinPath = "-"
+	// eventsFile is the event log in a node's data folder.
+	eventsFile = "events.db"
+	// maxWriters bounds the nodes and other programs whose lines one file mixes.
+	maxWriters = 256
+)
+
+// archive is what was read from the sources. It does not change afterwards, and
+// the replays that are made from it share it.
+type archive struct {
+	spool   *spool
+	sources []Source
+	parts   []*part
+	records int64
+	notes   []string
+	zone    *time.Location
+	// grain is the coarsest unit of any time that was read.
+	grain time.Duration
+
+	mu    sync.Mutex
+	users int
+}
+
+func (a *archive) retain() bool {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.users == 0 {
+		return false
+	}
+	a.users++
+	return true
+}
+
+func (a *archive) release() error {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.users--; a.users > 0 {
+		return nil
+	}
+	return a.spool.close()
+}
+
+func readArchive(ctx context.Context, paths []string, o Options) (*archive, error) {
+	files, size, err := listFiles(paths)
+	if err != nil {
+		return nil, err
+	}
+	a := &archive{zone: o.Zone, grain: time.Nanosecond, users: 1}
+	if a.spool, err = newSpool(); err != nil {
+		return nil, err
+	}
+	if err := a.readAll(files, o, newMeter(ctx, o.Progress, "Reading", size)); err != nil {
+		return nil, errors.Join(err, a.release())
+	}
+	return a, nil
+}
+
+func (a *archive) readAll(files []string, o Options, m *meter) error {
+	for i, name := range sourceNames(files) {
+		a.sources = append(a.sources, Source{Name: name, Format: "empty"})
+		f := &sourceFile{archive: a, index: i, path: files[i], meter: m, parts: map[label]*part{}}
+		if err := f.read(o); err != nil {
+			return fmt.Errorf("%s: %w", displayPath(files[i]), err)
+		}
+	}
+	if a.records == 0 {
+		return fmt.Errorf("%s: it is empty", displayPath(files[0]))
+	}
+	a.nameParts(files)
+	return nil
+}
+
+func displayPath(path string) string {
+	if path == stdinPath {
+		return "standard input"
+	}
+	return path
+}
+
+// listFiles opens folders and drops repeats. The size is 0 if any is unknown.
+func listFiles(paths []string) (files []string, size int64, err error) {
+	if len(paths) == 0 {
+		return nil, 0, errors.New("no file was given")
+	}
+	for _, path := range paths {
+		found, err := expand(path, len(paths) > 1)
+		if err != nil {
+			return nil, 0, err
+		}
+		for _, file := range found {
+			if file = filepath.Clean(file); !slices.Contains(files, file) {
+				files = append(files, file)
+			}
+		}
+	}
+	if len(files) == 0 {
+		return nil, 0, fmt.Errorf("none of these files holds events: open the data folder, or its %s", eventsFile)
+	}
+	for _, file := range files {
+		info, err := os.Stat(file)
+		if err != nil || file == stdinPath || !info.Mode().IsRegular() {
+			return files, 0, nil //nolint:nilerr // reading the file reports it
+		}
+		size += info.Size()
+	}
+	return files, size, nil
+}
+
+var (
+	logFile = regexp.MustCompile(`(?i)\.(log|jsonl|midge)([.-].*)?$`)
+	// besideEvents matches the other files of a data folder, which come along with "folder/*".
+	besideEvents = regexp.MustCompile(`^(state\.db|(state|events)\.db-(wal|shm)|lock|.*\.lock)$`)
+)
+
+// expand gives a data folder's event log, or those of the folders in it, or else its logs.
+func expand(path string, oneOfMany bool) ([]string, error) {
+	if path == stdinPath {
+		return []string{path}, nil
+	}
+	info, err := os.Stat(path)
+	switch {
+	case err != nil:
+		return nil, fmt.Errorf("%s: %w", path, errors.Unwrap(err))
+	case !info.IsDir() && oneOfMany && besideEvents.MatchString(info.Name()):
+		return nil, nil
+	case !info.IsDir():
+		return []string{path}, nil
+	}
+	const deepest = 2
+	var databases, logs []string
+	err = fs.WalkDir(os.DirFS(path), ".", func(name string, entry fs.DirEntry, err error) error {
+		switch {
+		case err != nil:
+			return err
+		case entry.IsDir() && strings.Count(name, "/") >= deepest:
+			return fs.SkipDir
+		case entry.Name() == eventsFile:
+			databases = append(databases, filepath.Join(path, name))
+		case !entry.IsDir() && logFile.MatchString(name):
+			logs = append(logs, filepath.Join(path, name))
+		}
+		return nil
+	})
+	switch {
+	case err != nil:
+		return nil, fmt.Errorf("%s: %w", path, err)
+	case len(databases) > 0:
+		return databases, nil
+	case len(logs) > 0:
+		return logs, nil
+	}
+	return nil, fmt.Errorf("%s: the folder holds no %s and no .log file", path, eventsFile)
+}
+
+// sourceFile is one file while it is read.
+type sourceFile struct {
+	*archive
+	index int
+	path  string
+	meter *meter
+	parts map[label]*part
+}
+
+func (f *sourceFile) source() *Source { return &f.sources[f.index] }
+
+func (f *sourceFile) notef(format string, args ...any) {
+	f.notes = append(f.notes, f.source().Name+": "+fmt.Sprintf(format, args...))
+}
+
+func (f *sourceFile) read(o Options) error {
+	in, err := openInput(f.path, o, f.meter)
+	if err != nil {
+		return err
+	}
+	switch in.kind {
+	case databaseInput:
+		err = in.withFile(f.readDatabase)
+	case bundleInput:
+		err = f.readBundle(in)
+	default:
+		err = newTextReader(f, in).read()
+	}
+	for _, p := range f.parts {
+		if err == nil {
+			err = f.spool.flush(p)
+		}
+		p.open = eventpack.Block{}
+	}
+	return errors.Join(err, in.close())
+}
+
+func (f *sourceFile) part(l label) (*part, error) {
+	if p := f.parts[l]; p != nil {
+		return p, nil
+	}
+	if len(f.parts) >= maxWriters {
+		return nil, fmt.Errorf("it mixes the lines of more than %d nodes or programs, which is the limit", maxWriters)
+	}
+	l.name, l.program = strings.Clone(l.name), strings.Clone(l.program)
+	p := &part{file: f.index, label: l, native: l.by == byEvent, telling: l.by == byEvent}
+	f.parts[l], f.archive.parts = p, append(f.archive.parts, p)
+	return p, nil
+}
+
+func (f *sourceFile) add(p *part, e *event.Event) error {
+	f.records++
+	return f.spool.add(p, e)
+}
+
+// addNative adds one of Midge's own events.
+func (f *sourceFile) addNative(e *event.Event) (*part, error) {
+	p, err := f.part(label{by: byEvent, name: e.Node})
+	if err != nil {
+		return nil, err
+	}
+	return p, f.add(p, e)
+}
+
+func (f *sourceFile) readDatabase(path string) error {
+	log, err := store.OpenEventsReadOnly(path)
+	if errors.Is(err, store.ErrForeign) {
+		return fmt.Errorf("this database is not a node's event log: open the data folder, or its %s", eventsFile)
+	} else if err != nil {
+		return err
+	}
+	f.source().Format = "Midge database"
+	return errors.Join(f.copyEvents(log), log.Close())
+}
+
+// copyEvents stops at the end that the log had at first, as a running node's never ends.
+func (f *sourceFile) copyEvents(log *store.EventLog) error {
+	extent, err := log.Extent()
+	if err != nil {
+		return err
+	}
+	if extent.FirstSeq > 1 {
+		f.notef("the events of %s before %s were trimmed.", log.Node(), extent.First.In(f.zone).Format(time.DateTime))
+	}
+	var failure error
+	err = log.Scan(0, func(events []event.Event) bool {
+		for i := 0; i < len(events) && failure == nil; i++ {
+			_, failure = f.addNative(&events[i])
+		}
+		f.source().Lines += int64(len(events))
+		if failure == nil {
+			failure = f.meter.ctx.Err()
+		}
+		return failure == nil && (len(events) == 0 || events[len(events)-1].Seq < extent.LastSeq)
+	})
+	return errors.Join(err, failure, f.meter.add(extent.Bytes))
+}

@@ -1,0 +1,200 @@
+package replay
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/klauspost/compress/s2"
+
+	"github.com/midge-mqtt/midge/event"
+	"github.com/midge-mqtt/midge/internal/eventpack"
+	"github.com/midge-mqtt/midge/internal/replay/mosquitto"
+)
+
+// The spool holds Midge's events as they are, and other lines as events of these kinds.
+const (
+	rawLine event.Kind = "line"
+	// lastLine has no line end. If it is not understood, it was cut off.
+	lastLine event.Kind = "last-line"
+)
+
+const chunkBytes = 64 << 10
+
+// part is one writer's share of one file.
+type part struct {
+	file  int
+	label label
+	// node is the writer's name, before any alias is resolved.
+	node string
+	// native parts hold Midge's events. The others hold lines, which survey has seen.
+	native bool
+	survey mosquitto.Survey
+	// telling is true once a line has shown that a broker wrote the part.
+	telling bool
+	// unlabelled marks the lines before the first heading of a file that has headings.
+	unlabelled bool
+	// aligned is true if the times were corrected when the file was written.
+	aligned bool
+
+	runs []*run
+	// open holds the end of the last run, which is not in the spool yet.
+	open eventpack.Block
+}
+
+// run is a stretch of a part in which time never goes back.
+type run struct {
+	part        *part
+	first, last time.Time
+	chunks      []chunk
+}
+
+type chunk struct {
+	offset int64
+	size   int
+}
+
+// spool is a temporary file of compressed blocks of events.
+type spool struct {
+	file *os.File
+	size int64
+}
+
+func newSpool() (*spool, error) {
+	file, err := os.CreateTemp("", "midge-spool-")
+	if err != nil {
+		return nil, fmt.Errorf("make a temporary file: %w", err)
+	}
+	// Where the system allows it, not even a killed process leaves the file behind.
+	_ = os.Remove(file.Name())
+	return &spool{file: file}, nil
+}
+
+func (s *spool) close() error {
+	err := s.file.Close()
+	if removal := os.Remove(s.file.Name()); !errors.Is(removal, os.ErrNotExist) {
+		err = errors.Join(err, removal)
+	}
+	return err
+}
+
+// add appends an event to the last run of a part, and holds its time if that would go back.
+func (s *spool) add(p *part, e *event.Event) error {
+	if len(p.runs) == 0 {
+		p.runs = append(p.runs, &run{part: p, first: e.Time, last: e.Time})
+	}
+	r := p.runs[len(p.runs)-1]
+	if e.Time.Before(r.last) {
+		e.Time = r.last
+	}
+	r.last = e.Time
+	if p.open.Add(e); len(p.open.Bytes()) >= chunkBytes {
+		return s.flush(p)
+	}
+	return nil
+}
+
+// breakRun starts a new run of a part.
+func (s *spool) breakRun(p *part, at time.Time) error {
+	err := s.flush(p)
+	p.runs = append(p.runs, &run{part: p, first: at, last: at})
+	return err
+}
+
+func (s *spool) flush(p *part) error {
+	if p.open.Len() == 0 {
+		return nil
+	}
+	packed := s2.Encode(nil, p.open.Bytes())
+	if _, err := s.file.WriteAt(packed, s.size); err != nil {
+		return fmt.Errorf("write a temporary file: %w", err)
+	}
+	r := p.runs[len(p.runs)-1]
+	r.chunks, s.size = append(r.chunks, chunk{s.size, len(packed)}), s.size+int64(len(packed))
+	p.open.Reset()
+	return nil
+}
+
+func (s *spool) read(c chunk) ([]event.Event, error) {
+	packed := make([]byte, c.size)
+	if _, err := s.file.ReadAt(packed, c.offset); err != nil {
+		return nil, fmt.Errorf("read a temporary file: %w", err)
+	}
+	block, err := s2.Decode(nil, packed)
+	if err != nil {
+		return nil, fmt.Errorf("read a temporary file: %w", err)
+	}
+	return eventpack.Unpack(make([]event.Event, 0, 1024), block, nil)
+}
+
+// runReader yields the events of one node's runs in order of time.
+type runReader struct {
+	spool *spool
+	// waiting holds the runs that have not begun, earliest first.
+	waiting []*run
+	begun   []*runCursor
+	// covered is the end of the native runs that have begun. Two databases or
+	// bundles of one node hold the same events where they overlap.
+	covered time.Time
+}
+
+type runCursor struct {
+	run    *run
+	chunks []chunk
+	events []event.Event
+	// after is the time up to which another run has these events.
+	after time.Time
+}
+
+// next returns a nil event at the end.
+func (r *runReader) next() (*event.Event, *part, error) {
+	for {
+		earliest, err := r.earliest()
+		if err != nil {
+			return nil, nil, err
+		}
+		if len(r.waiting) > 0 && (earliest == nil || r.waiting[0].first.Before(earliest.events[0].Time)) {
+			r.begin()
+			continue
+		}
+		if earliest == nil {
+			return nil, nil, nil
+		}
+		e := &earliest.events[0]
+		if earliest.events = earliest.events[1:]; e.Time.After(earliest.after) {
+			return e, earliest.run.part, nil
+		}
+	}
+}
+
+func (r *runReader) begin() {
+	c := &runCursor{run: r.waiting[0], chunks: r.waiting[0].chunks}
+	if c.run.part.native {
+		if c.after = r.covered; c.run.last.After(r.covered) {
+			r.covered = c.run.last
+		}
+	}
+	r.waiting, r.begun = r.waiting[1:], append(r.begun, c)
+}
+
+// earliest loads the next event of each run that has begun, and lets go of those that are over.
+func (r *runReader) earliest() (earliest *runCursor, err error) {
+	going := r.begun[:0]
+	for _, c := range r.begun {
+		if len(c.events) == 0 && len(c.chunks) > 0 {
+			if c.events, err = r.spool.read(c.chunks[0]); err != nil {
+				return nil, err
+			}
+			c.chunks = c.chunks[1:]
+		}
+		if len(c.events) == 0 {
+			continue
+		}
+		if going = append(going, c); earliest == nil || c.events[0].Time.Before(earliest.events[0].Time) {
+			earliest = c
+		}
+	}
+	r.begun = going
+	return earliest, nil
+}
