@@ -12,9 +12,11 @@ import (
 )
 
 const (
-	readSize = 256 << 10
-	// eventsPerTurn bounds how long output and the alarm wait behind reads.
-	eventsPerTurn = 64
+	readSize      = 256 << 10
+	eventsPerTurn = 128
+	// patience is how long output and the alarm wait behind reads. Waiting lets one
+	// write carry more, but a broker on another core should not sit idle meanwhile.
+	patience = 100 * time.Microsecond
 )
 
 // poller spreads plain TCP sockets over epoll loops.
@@ -30,7 +32,8 @@ type loop struct {
 	epoll int
 	// timer wakes the loop. Go's timers can be a millisecond late, which an
 	// open loop would report as the broker's latency.
-	timer int
+	timer     int
+	flushedAt time.Duration
 
 	// mu keeps a descriptor from being closed, and so reused, during a read.
 	// It is taken after the swarm's lock, never before.
@@ -123,12 +126,12 @@ func (l *loop) run(threads int) {
 			continue
 		}
 		woke := s.clock()
+		l.flushedAt = woke
 		for _, event := range events[:n] {
 			l.serve(event, buffer)
 		}
 		s.lock()
-		s.ringAlarm()
-		s.flush()
+		l.flush()
 		s.mu.Unlock()
 		s.busy.Add(int64(s.clock()-woke) / int64(threads))
 	}
@@ -152,6 +155,15 @@ func (l *loop) serve(event unix.EpollEvent, buffer []byte) {
 			c.writable()
 		}
 	}
+	if l.swarm.now-l.flushedAt > patience {
+		l.flush()
+		l.flushedAt = l.swarm.clock()
+	}
+}
+
+func (l *loop) flush() {
+	l.swarm.ringAlarm()
+	l.swarm.flush()
 }
 
 // read reads once: the set is level-triggered, so what is left is reported again.

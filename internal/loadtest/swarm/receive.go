@@ -15,7 +15,7 @@ const firstFailure = 0x80
 
 var (
 	errMalformed = errors.New("the broker sent a malformed packet")
-	errNotMQTT   = errors.New("the answer is not MQTT")
+	errNotMQTT   = errors.New("the answer is not MQTT; the port may expect TLS or another protocol")
 )
 
 // receive handles the whole packets in data, and keeps the rest for the next call.
