@@ -29,8 +29,8 @@ type Member struct {
 	Name string
 	// Address is the IP address and port of its links and gossip.
 	Address string
-	// HTTP is the address of its HTTP routes.
-	HTTP string
+	// MQTT and HTTP are the addresses of its first listener and of its HTTP routes.
+	MQTT, HTTP string
 	// Boot is random for each start of the node.
 	Boot  uint64
 	Alive bool

@@ -23,6 +23,7 @@ type metadata struct {
 	Version int    `json:"v"`
 	Name    string `json:"name"`
 	Boot    uint64 `json:"boot"`
+	MQTT    string `json:"mqtt"`
 	HTTP    string `json:"http"`
 	Started int64  `json:"started"`
 }
@@ -38,7 +39,7 @@ func decodeRun(node *memberlist.Node) (run, error) {
 	if err != nil {
 		return run{}, fmt.Errorf("read its membership data: %w", err)
 	}
-	member := Member{Name: meta.Name, Address: node.Address(), HTTP: meta.HTTP, Boot: meta.Boot, Alive: true}
+	member := Member{Name: meta.Name, Address: node.Address(), MQTT: meta.MQTT, HTTP: meta.HTTP, Boot: meta.Boot, Alive: true}
 	return run{Member: member, started: meta.Started}, nil
 }
 
@@ -48,7 +49,8 @@ func (r run) newerThan(other run) bool {
 
 // NodeMeta and the empty methods after it make a run a memberlist.Delegate.
 func (r run) NodeMeta(int) []byte {
-	encoded, _ := json.Marshal(metadata{Version: metadataVersion, Name: r.Name, Boot: r.Boot, HTTP: r.HTTP, Started: r.started}) //nolint:errchkjson // strings and numbers
+	meta := metadata{Version: metadataVersion, Name: r.Name, Boot: r.Boot, MQTT: r.MQTT, HTTP: r.HTTP, Started: r.started}
+	encoded, _ := json.Marshal(meta) //nolint:errchkjson // strings and numbers
 	return encoded
 }
 

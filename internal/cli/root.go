@@ -41,6 +41,7 @@ func newRootCommand() *cobra.Command {
 	root.AddCommand(
 		newDiscoverCommand(),
 		newLoadtestCommand(),
+		newPasswdCommand(),
 		newSecretCommand(),
 		newTokenCommand(),
 		newVersionCommand(),

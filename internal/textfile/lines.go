@@ -1,6 +1,7 @@
 package textfile
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 	"unicode"
@@ -40,4 +41,25 @@ func CutWord(text string) (word, rest string) {
 		return text[:i], strings.TrimSpace(text[i:])
 	}
 	return text, ""
+}
+
+// maxMistakes bounds the report on a file that is of another kind altogether.
+const maxMistakes = 10
+
+// Mistakes collects what is wrong with a file, so that one run names all of it.
+type Mistakes []error
+
+// Add notes err, unless it is nil, under its place.
+func (m *Mistakes) Add(place string, err error) {
+	if err != nil {
+		*m = append(*m, fmt.Errorf("%s: %w", place, err))
+	}
+}
+
+// Err returns the mistakes, one on a line, or nil if there are none.
+func (m *Mistakes) Err() error {
+	if more := len(*m) - maxMistakes; more > 0 {
+		return fmt.Errorf("%w\nand %d more", errors.Join((*m)[:maxMistakes]...), more)
+	}
+	return errors.Join(*m...)
 }

@@ -10,12 +10,12 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"os/user"
 	"path/filepath"
 	"strings"
 	"unicode/utf8"
 
 	"github.com/midge-mqtt/midge/internal/textfile"
+	"github.com/midge-mqtt/midge/internal/userdir"
 )
 
 const minSecretLength = 32
@@ -55,7 +55,8 @@ func ReadSecret(path string) (string, error) {
 // on first use. It lets one user's nodes, console and commands trust each other
 // with no setup, while other users of the machine stay out.
 func LocalSecret() (string, error) {
-	path, err := localSecretPath()
+	dir, err := userdir.Config()
+	path := filepath.Join(dir, "local-secret")
 	if err == nil {
 		err = createSecret(path)
 	}
@@ -63,19 +64,6 @@ func LocalSecret() (string, error) {
 		return "", fmt.Errorf("no cluster secret is given (MIDGE_SECRET or --secret-file), and a local one cannot be kept: %w", err)
 	}
 	return ReadSecret(path)
-}
-
-func localSecretPath() (string, error) {
-	dir, err := os.UserConfigDir()
-	if err != nil {
-		// Service managers often set no HOME.
-		account, lookupErr := user.Current()
-		if lookupErr != nil || account.HomeDir == "" {
-			return "", err
-		}
-		dir = filepath.Join(account.HomeDir, ".config")
-	}
-	return filepath.Join(dir, "midge", "local-secret"), nil
 }
 
 // createSecret writes a new secret unless path exists. A hard link publishes

@@ -1,7 +1,6 @@
 package auth
 
 import (
-	"errors"
 	"fmt"
 	"strings"
 
@@ -44,11 +43,11 @@ func ReadACL(path string) (*ACL, error) {
 func parseACL(lines []textfile.Line) (*ACL, error) {
 	acl := &ACL{users: map[string]*permissions{"": {}}}
 	current := acl.users[""]
-	var wrong mistakes
+	var wrong textfile.Mistakes
 	for _, line := range lines {
 		switch keyword, rest := textfile.CutWord(line.Text); {
 		case rest == "" && (keyword == "user" || keyword == "topic" || keyword == "pattern"):
-			wrong.add(line.Place, fmt.Errorf("%s needs a value", keyword))
+			wrong.Add(line.Place, fmt.Errorf("%s needs a value", keyword))
 		case keyword == "user":
 			if acl.users[rest] == nil {
 				acl.users[rest] = &permissions{}
@@ -56,17 +55,17 @@ func parseACL(lines []textfile.Line) (*ACL, error) {
 			current = acl.users[rest]
 		case keyword == "topic":
 			r, err := parseRule(rest)
-			wrong.add(line.Place, err)
+			wrong.Add(line.Place, err)
 			current.own = append(current.own, r)
 		case keyword == "pattern":
 			r, err := parseRule(rest)
-			wrong.add(line.Place, err)
+			wrong.Add(line.Place, err)
 			acl.patterns = append(acl.patterns, r)
 		default:
-			wrong.add(line.Place, fmt.Errorf("a line begins with user, topic or pattern, not %.40q", keyword))
+			wrong.Add(line.Place, fmt.Errorf("a line begins with user, topic or pattern, not %.40q", keyword))
 		}
 	}
-	return acl, errors.Join(wrong...)
+	return acl, wrong.Err()
 }
 
 // parseRule reads "[ACCESS] FILTER". The filter may hold spaces only after an access word.

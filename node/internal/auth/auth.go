@@ -1,13 +1,13 @@
 // Package auth decides who may connect and what they may do, from Mosquitto's
-// password and ACL files. It reads and writes those files, and nothing else.
+// password and ACL files. It reads those files, and nothing else.
 package auth
 
 import (
 	"errors"
-	"fmt"
 	"slices"
 	"strings"
 
+	"github.com/midge-mqtt/midge/internal/passwd"
 	"github.com/midge-mqtt/midge/node/internal/broker"
 	"github.com/midge-mqtt/midge/node/internal/conf"
 )
@@ -15,8 +15,8 @@ import (
 // Policy is the access control of one listener. It does not change once loaded.
 type Policy struct {
 	security  conf.Security
-	passwords *Passwords // nil without a password file
-	acl       *ACL       // nil without an ACL file
+	passwords *passwd.File // nil without a password file
+	acl       *ACL         // nil without an ACL file
 }
 
 // Policies holds a Policy for each listener name.
@@ -42,7 +42,7 @@ func loadPolicy(security conf.Security) (*Policy, error) {
 	policy := &Policy{security: security}
 	var passwordErr, aclErr error
 	if security.PasswordFile != "" {
-		policy.passwords, passwordErr = ReadPasswords(security.PasswordFile)
+		policy.passwords, passwordErr = passwd.Read(security.PasswordFile)
 	}
 	if security.ACLFile != "" {
 		policy.acl, aclErr = ReadACL(security.ACLFile)
@@ -102,15 +102,5 @@ func (p Policies) Revoked(older Policies, listener, user string) bool {
 	case before.passwords == nil:
 		return before.security.AllowAnonymous
 	}
-	return before.passwords.users[user].text != now.passwords.users[user].text
-}
-
-// mistakes collects what is wrong with a file, up to a number that fits a screen.
-type mistakes []error
-
-func (m *mistakes) add(place string, err error) {
-	const most = 10
-	if err != nil && len(*m) < most {
-		*m = append(*m, fmt.Errorf("%s: %w", place, err))
-	}
+	return now.passwords.Changed(before.passwords, user)
 }

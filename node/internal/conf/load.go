@@ -2,7 +2,6 @@ package conf
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"maps"
 	"os"
@@ -13,11 +12,7 @@ import (
 	"github.com/midge-mqtt/midge/internal/textfile"
 )
 
-const (
-	envPrefix = "MIDGE_"
-	// maxMistakes bounds the report on a file that is no configuration at all.
-	maxMistakes = 10
-)
+const envPrefix = "MIDGE_"
 
 // Source is where settings come from. Each field overrides those before it.
 type Source struct {
@@ -52,7 +47,7 @@ func Load(source Source) (*Settings, error) {
 // parser holds the settings while they are read, and those that only decide others.
 type parser struct {
 	Settings
-	mistakes []error
+	mistakes textfile.Mistakes
 
 	current Setting
 	// given has the keys seen so far in the present source, and where.
@@ -111,6 +106,7 @@ func (p *parser) includeDir(value string) error {
 	slices.SortStableFunc(entries, func(a, b os.DirEntry) int {
 		return cmp.Compare(strings.ToLower(a.Name()), strings.ToLower(b.Name()))
 	})
+	place := p.current.Place
 	p.included = true
 	defer func() { p.included = false }()
 	for _, entry := range entries {
@@ -119,9 +115,7 @@ func (p *parser) includeDir(value string) error {
 		}
 		path := filepath.Join(folder, entry.Name())
 		lines, err := textfile.ReadLines(path)
-		if err != nil {
-			p.mistakes = append(p.mistakes, err)
-		}
+		p.mistakes.Add(place, err)
 		p.readFile(path, lines)
 	}
 	return nil
@@ -171,9 +165,7 @@ func (p *parser) override(settings []Setting) {
 
 func (p *parser) apply(setting Setting) {
 	p.current = setting
-	if err := p.set(setting.Key, setting.Value); err != nil {
-		p.fail(setting.Place, "%w", err)
-	}
+	p.mistakes.Add(setting.Place, p.set(setting.Key, setting.Value))
 	p.given[setting.Key] = setting.Place
 }
 
@@ -203,7 +195,7 @@ func (p *parser) set(key, value string) error {
 func (p *parser) repeated() bool { return p.given[p.current.Key] != "" }
 
 func (p *parser) fail(place, format string, args ...any) {
-	p.mistakes = append(p.mistakes, fmt.Errorf("%s: %w", place, fmt.Errorf(format, args...)))
+	p.mistakes.Add(place, fmt.Errorf(format, args...))
 }
 
 // warn notes something about the present setting; text continues a sentence that its key begins.
@@ -218,10 +210,7 @@ func (p *parser) finish() (*Settings, error) {
 	if len(p.mistakes) == 0 {
 		p.check()
 	}
-	if more := len(p.mistakes) - maxMistakes; more > 0 {
-		p.mistakes = append(p.mistakes[:maxMistakes], fmt.Errorf("and %d more mistakes", more))
-	}
-	if err := errors.Join(p.mistakes...); err != nil {
+	if err := p.mistakes.Err(); err != nil {
 		return nil, err
 	}
 	return &p.Settings, nil

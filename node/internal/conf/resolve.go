@@ -3,7 +3,6 @@ package conf
 import (
 	"cmp"
 	"fmt"
-	"net"
 	"net/netip"
 	"path/filepath"
 	"slices"
@@ -204,39 +203,4 @@ func (p *parser) resolveSecurity() {
 			l.Security.AllowAnonymous = !open
 		}
 	}
-}
-
-func isRemoteIP(host string) bool {
-	ip, err := netip.ParseAddr(host)
-	return err == nil && !ip.IsLoopback() && !ip.IsUnspecified()
-}
-
-func isOwnAddress(host string) bool {
-	if (Endpoint{Host: host}).Loopback() {
-		return true
-	}
-	addresses, _ := net.InterfaceAddrs() // none is the answer to a failure too
-	return slices.ContainsFunc(addresses, func(address net.Addr) bool {
-		prefix, err := netip.ParsePrefix(address.String())
-		return err == nil && prefix.Addr().String() == host
-	})
-}
-
-// addressOf returns an interface's address, IPv4 unless network is tcp6.
-func addressOf(device, network string) (string, error) {
-	found, err := net.InterfaceByName(device)
-	if err != nil {
-		return "", err
-	}
-	addresses, err := found.Addrs()
-	if err != nil {
-		return "", err
-	}
-	for _, address := range addresses {
-		prefix, err := netip.ParsePrefix(address.String())
-		if ip := prefix.Addr(); err == nil && ip.Is6() == (network == "tcp6") && !(ip.Is6() && ip.IsLinkLocalUnicast()) {
-			return ip.String(), nil
-		}
-	}
-	return "", fmt.Errorf("it has no address for %s", network)
 }

@@ -93,8 +93,11 @@ var (
 	hostName = regexp.MustCompile(`^([A-Za-z0-9_-]+\.)*[A-Za-z0-9_-]*[A-Za-z][A-Za-z0-9_-]*\.?$`)
 )
 
+// ValidName says whether a node or a cluster can be called so. Names stand in paths, log lines and mDNS records.
+func ValidName(name string) bool { return nodeName.MatchString(name) }
+
 func setName(target *string, value string) error {
-	if *target = word(value); !nodeName.MatchString(*target) {
+	if *target = word(value); !ValidName(*target) {
 		return fmt.Errorf("%q is not a name: use up to 63 letters, digits and . _ @ -, starting with a letter or digit", value)
 	}
 	return nil

@@ -58,8 +58,9 @@ type Server struct {
 	clients      atomic.Int64
 	maxClients   int64
 
-	closed  chan struct{}
-	running sync.WaitGroup
+	closed    chan struct{}
+	closeOnce sync.Once
+	running   sync.WaitGroup
 }
 
 // port is one listening socket for clients, peers or both.
@@ -186,7 +187,7 @@ func (s *Server) Handshakes() int { return s.handshakes.count() }
 // Close closes the listeners and ends the handshakes in progress. Connections
 // that were handed on stay open.
 func (s *Server) Close() {
-	close(s.closed)
+	s.closeOnce.Do(func() { close(s.closed) })
 	for _, p := range s.ports {
 		_ = p.socket.Close()
 	}

@@ -1,4 +1,4 @@
-package auth
+package passwd
 
 import (
 	"crypto/pbkdf2"

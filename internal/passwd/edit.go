@@ -1,4 +1,4 @@
-package auth
+package passwd
 
 import (
 	"errors"
@@ -23,9 +23,9 @@ type Edit struct {
 	Iterations int
 }
 
-// EditPasswords lets change work on a password file, which it creates if need
+// Change lets change work on a password file, which it creates if need
 // be, and replaces the file in one step: a node that reloads never sees half of it.
-func EditPasswords(path string, change func(*Edit) error) error {
+func Change(path string, change func(*Edit) error) error {
 	if target, err := filepath.EvalSymlinks(path); err == nil {
 		path = target
 	}
