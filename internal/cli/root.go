@@ -40,9 +40,13 @@ func newRootCommand() *cobra.Command {
 	}
 	root.AddCommand(
 		newDiscoverCommand(),
+		newDrainCommand(),
+		newForgetCommand(),
 		newLoadtestCommand(),
+		newLogsCommand(),
 		newPasswdCommand(),
 		newSecretCommand(),
+		newStatusCommand(),
 		newTokenCommand(),
 		newVersionCommand(),
 	)

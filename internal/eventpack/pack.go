@@ -49,7 +49,7 @@ func (b *Block) Add(e *event.Event) {
 	start := len(b.data)
 	b.data = appendText(append(b.data, 0, 0, 0, 0), e.Kind)
 	nanos := e.Time.UnixNano()
-	b.data = binary.AppendVarint(b.data, int64(e.Seq-b.seq)) //nolint:gosec // wraps both ways
+	b.data = binary.AppendVarint(b.data, int64(e.Seq-b.seq))
 	b.data = binary.AppendVarint(b.data, nanos-b.nanos)
 	b.seq, b.nanos, b.mask, b.bit = e.Seq, nanos, 0, 1
 
@@ -57,7 +57,7 @@ func (b *Block) Add(e *event.Event) {
 	b.data = append(b.data, 0, 0, 0, 0)
 	b.fields(e)
 	binary.LittleEndian.PutUint32(b.data[maskAt:], b.mask)
-	binary.LittleEndian.PutUint32(b.data[start:], uint32(len(b.data)-start-lengthSize)) //nolint:gosec // no event nears 4 GiB
+	binary.LittleEndian.PutUint32(b.data[start:], uint32(len(b.data)-start-lengthSize))
 	b.count++
 }
 

@@ -35,7 +35,7 @@ func Unpack(events []event.Event, data []byte, want func(event.Kind) bool) ([]ev
 			kind = event.Kind(name)
 			kinds[string(kind)] = kind
 		}
-		seq += uint64(r.signed()) //nolint:gosec // wraps both ways
+		seq += uint64(r.signed())
 		nanos += r.signed()
 		r.mask = r.fixed()
 		if !r.broken && (want == nil || want(kind)) {
@@ -61,7 +61,7 @@ func (r *record) fields(e *event.Event) {
 	e.Peer, e.Address, e.Client, e.User = r.text(), r.text(), r.text(), r.text()
 	e.Filter, e.Topic, e.Reason = r.text(), r.text(), r.text()
 	e.Refcount, e.Count, e.Millis = int(r.number()), int(r.number()), r.number()
-	e.QoS, e.Protocol = byte(r.number()), byte(r.number()) //nolint:gosec // written from bytes
+	e.QoS, e.Protocol = byte(r.number()), byte(r.number())
 	e.Persistent, e.Present = r.flag(), r.flag()
 	e.Peers, e.Filters = r.list(), r.list()
 	e.Traffic, e.Snapshot = detail[event.Traffic](r), detail[event.Snapshot](r)

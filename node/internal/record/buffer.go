@@ -87,7 +87,7 @@ func (b *buffer) seal() {
 func (b *buffer) giveUp() {
 	kept := b.saved + b.writing
 	gap := event.Event{Seq: b.seq, Time: time.Now(), Kind: event.Gap, Reason: "the disk does not keep up"}
-	gap.Count = int(b.seq - b.lastOf(kept)) //nolint:gosec // a count of events
+	gap.Count = int(b.seq - b.lastOf(kept))
 	if b.failure != nil {
 		gap.Reason = b.failure.Error()
 	}

@@ -17,5 +17,5 @@ func residentBytes() int64 {
 	}
 	samples := []metrics.Sample{{Name: "/memory/classes/total:bytes"}, {Name: "/memory/classes/heap/released:bytes"}}
 	metrics.Read(samples)
-	return int64(samples[0].Value.Uint64() - samples[1].Value.Uint64()) //nolint:gosec // far below 8 EiB
+	return int64(samples[0].Value.Uint64() - samples[1].Value.Uint64())
 }

@@ -10,6 +10,6 @@ func diskSpace(dir string) (free, size int64) {
 	if unix.Statfs(dir, &fs) != nil {
 		return 0, 0
 	}
-	block := int64(fs.Bsize)                                  //nolint:unconvert // its type differs between systems
-	return int64(fs.Bavail) * block, int64(fs.Blocks) * block //nolint:gosec // far below 8 EiB
+	block := int64(fs.Bsize) //nolint:unconvert // its type differs between systems
+	return int64(fs.Bavail) * block, int64(fs.Blocks) * block
 }

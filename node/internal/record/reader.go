@@ -81,7 +81,7 @@ func (rd *Reader) skipToRecent(cause error) event.Event {
 	defer r.mu.Unlock()
 	to := max(rd.after, r.buffer.after)
 	gap := event.Event{Seq: to, Time: time.Now().UTC(), Node: r.config.Node, Kind: event.Gap, Reason: cause.Error()}
-	gap.Count, rd.after, rd.pending = int(to-rd.after), to, nil //nolint:gosec // a count of events
+	gap.Count, rd.after, rd.pending = int(to-rd.after), to, nil
 	event.Describe(&gap)
 	return gap
 }

@@ -1,0 +1,151 @@
+package store
+
+import (
+	"bytes"
+	"database/sql"
+	"errors"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/midge-mqtt/midge/event"
+	"github.com/midge-mqtt/midge/internal/eventpack"
+)
+
+var firstDay = time.Date(2026, 3, 1, 0, 0, 0, 0, time.UTC)
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// daysOfEvents makes a log with a batch of ten events a day, the fourth of which is a checkpoint.
+func daysOfEvents(t *testing.T, days int) (*EventLog, string) {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "odd ?#% name.db")
+	log, err := OpenEvents(path, "node1")
+	check(t, err)
+	t.Cleanup(func() { log.Close() })
+	for day := range days {
+		var block eventpack.Block
+		at, first := firstDay.AddDate(0, 0, day), uint64(day*10+1)
+		for seq := first; seq < first+10; seq++ {
+			block.Add(&event.Event{Seq: seq, Time: at, Kind: event.Notice, Reason: strings.Repeat("x", 5000)})
+		}
+		check(t, log.Append([]Batch{{LastSeq: first + 9, LastTime: at, Packed: block.Bytes(), Checkpoints: []Checkpoint{{first + 3, at, at}}}}))
+	}
+	return log, path
+}
+
+func expectRun(t *testing.T, log *EventLog, after, first, last uint64) {
+	t.Helper()
+	next := first
+	check(t, log.Scan(after, func(events []event.Event) bool {
+		for _, e := range events {
+			if e.Seq != next || e.Node != "node1" || e.Text == "" {
+				t.Fatalf("got event %d of %q, want %d with its text", e.Seq, e.Node, next)
+			}
+			next++
+		}
+		return true
+	}))
+	if next != last+1 {
+		t.Fatalf("the events end at %d, want %d", next-1, last)
+	}
+}
+
+func TestEventsResumeAnywhereAlsoReadOnly(t *testing.T) {
+	log, path := daysOfEvents(t, 8)
+	reader, err := OpenEventsReadOnly(path)
+	check(t, err)
+	defer reader.Close()
+	for _, after := range []uint64{0, 9, 10, 35, 80} {
+		expectRun(t, reader, after, after+1, 80)
+	}
+	if reader.ID() != log.ID() || reader.Append([]Batch{{LastSeq: 99, Packed: []byte{1}}}) == nil {
+		t.Error("the reader has another id, or can write")
+	}
+}
+
+func TestTrimCutsOnlyAtACheckpoint(t *testing.T) {
+	log, _ := daysOfEvents(t, 8)
+	check(t, log.Trim(firstDay.AddDate(0, 0, 2).Add(time.Hour), 1<<30))
+	expectRun(t, log, 0, 24, 80)
+
+	check(t, log.Trim(firstDay, 200_000))
+	extent, err := log.Extent()
+	check(t, err)
+	if extent.Bytes > 200_000 || extent.Bytes < 140_000 {
+		t.Errorf("%d bytes are left of a limit of 200,000", extent.Bytes)
+	}
+	expectRun(t, log, 0, 54, 80)
+
+	check(t, log.Trim(firstDay.AddDate(1, 0, 0), 1))
+	expectRun(t, log, 0, 74, 80)
+	if after, err := log.StartFor(firstDay.AddDate(1, 0, 0)); after != 73 || err != nil {
+		t.Errorf("a fold starts after %d, %v", after, err)
+	}
+}
+
+func TestUnfitFilesAreRefusedAndKept(t *testing.T) {
+	execute := func(statement string) func(string) error {
+		return func(path string) error {
+			db, err := sql.Open("sqlite", path)
+			if err == nil {
+				_, err = db.Exec(statement)
+			}
+			return errors.Join(err, db.Close())
+		}
+	}
+	for name, c := range map[string]struct {
+		spoil func(path string) error
+		want  error
+	}{
+		"newer":     {execute("PRAGMA user_version = 99"), ErrNewer},
+		"foreign":   {execute("PRAGMA application_id = 7"), ErrForeign},
+		"text":      {func(path string) error { return os.WriteFile(path, bytes.Repeat([]byte("text "), 999), 0o600) }, ErrDamaged},
+		"cut short": {func(path string) error { return os.Truncate(path, 5000) }, ErrDamaged},
+	} {
+		t.Run(name, func(t *testing.T) {
+			path := filepath.Join(t.TempDir(), "events.db")
+			log, err := OpenEvents(path, "node1")
+			check(t, err)
+			check(t, errors.Join(log.Close(), c.spoil(path)))
+			before, _ := os.ReadFile(path)
+			if _, err = OpenEvents(path, "node1"); !errors.Is(err, c.want) || !strings.Contains(err.Error(), path) {
+				t.Errorf("got %v, want %v and the path", err, c.want)
+			}
+			if after, _ := os.ReadFile(path); !bytes.Equal(before, after) {
+				t.Error("the file was changed")
+			}
+		})
+	}
+}
+
+func TestReadOnlyMakesNoFile(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "events.db")
+	_, err := OpenEventsReadOnly(path)
+	if _, statErr := os.Stat(path); !errors.Is(err, os.ErrNotExist) || statErr == nil {
+		t.Errorf("got %v, and the file's state is %v", err, statErr)
+	}
+}
+
+func TestMigrationIsAllOrNothing(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "x.db")
+	steps := []string{"CREATE TABLE t (a); INSERT INTO t VALUES (7)", "ALTER TABLE t ADD b; nonsense"}
+	if _, err := openDatabase(path, format{"test", 1, steps}, openOptions{}); err == nil {
+		t.Fatal("a broken migration passed")
+	}
+	steps[1] = "ALTER TABLE t ADD b DEFAULT 1"
+	db, err := openDatabase(path, format{"test", 1, steps}, openOptions{fsync: true, verify: true})
+	check(t, err)
+	defer db.Close()
+	var sum int
+	if check(t, db.QueryRow("SELECT sum(a + b) FROM t").Scan(&sum)); sum != 8 {
+		t.Errorf("got %d, want 8", sum)
+	}
+}
