@@ -603,6 +603,8 @@ export interface Console {
   sources: Source[];
   /** Open is the source that the command line asked for. Without one, show the start page. */
   open?: string;
+  /** OpenAt is the moment to open it at. */
+  openAt?: string;
 }
 
 /** SourceKind says where a source's events come from. */
@@ -692,6 +694,7 @@ export interface Switch {
 export interface Attach {
   /** Address is HOST[:PORT] of any node's HTTP routes, or several with commas. */
   address: string;
+  /** Token may be empty: then the console tries the token or secret that it was started with. */
   token: string;
 }
 

@@ -110,6 +110,12 @@ func (db *DB) SaveCluster(c Cluster) error {
 	return err
 }
 
+// SetAddresses replaces a cluster's addresses, unless it has been forgotten.
+func (db *DB) SetAddresses(id string, addresses []string) error {
+	_, err := db.sql.Exec("UPDATE clusters SET addresses = ? WHERE id = ?", strings.Join(addresses, "\n"), id)
+	return err
+}
+
 // DeleteCluster forgets a cluster and its token.
 func (db *DB) DeleteCluster(id string) error {
 	_, err := db.sql.Exec("DELETE FROM clusters WHERE id = ?", id)

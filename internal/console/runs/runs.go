@@ -3,6 +3,7 @@ package runs
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"net"
@@ -58,7 +59,7 @@ func New(db *kept.DB, dir string) *Runs {
 
 // Start begins a run. On an attached cluster it first asks for a confirmation.
 func (r *Runs) Start(target Target, request view.StartRun) (view.Run, error) {
-	config, command, err := configure(target, request)
+	config, flags, err := configure(target, request)
 	if err != nil {
 		return view.Run{}, web.Invalid("%w", err)
 	}
@@ -75,31 +76,34 @@ func (r *Runs) Start(target Target, request view.StartRun) (view.Run, error) {
 	now := time.Now().UTC()
 	record := kept.Run{
 		ID: now.Format("20060102-150405.000"), Source: target.Source, Cluster: target.Name,
-		Scenario: config.Scenario, Command: command, Started: now,
+		Scenario: config.Scenario, Started: now,
+	}
+	config.Name, config.OutDir = resultName, filepath.Join(r.dir, record.ID)
+	if record.Command, err = prepare(config, flags); err != nil {
+		return view.Run{}, err
 	}
 	if err := r.db.SaveRun(record); err != nil {
 		return view.Run{}, err
 	}
-	config.Name, config.OutDir = resultName, filepath.Join(r.dir, record.ID)
 	ctx, cancel := context.WithCancel(context.Background())
 	r.active = &activeRun{record: record, cancel: cancel, done: make(chan struct{})}
 	go r.carryOut(ctx, r.active, config, target)
 	return r.active.detail().Run, nil
 }
 
-func configure(target Target, request view.StartRun) (config loadtest.Config, command string, err error) {
+func configure(target Target, request view.StartRun) (config loadtest.Config, flags []string, err error) {
 	scenario, err := loadtest.FindScenario(request.Scenario)
 	if err != nil {
-		return config, "", err
+		return config, nil, err
 	}
 	config = scenario.Config
-	flags, err := newForm(&config).fill(request.Settings)
+	flags, err = newForm(&config).fill(request.Settings)
 	if err != nil {
-		return config, "", err
+		return config, nil, err
 	}
 	addresses := target.Brokers
 	if len(addresses) == 0 {
-		return config, "", errors.New("no node of this cluster is up")
+		return config, nil, errors.New("no node of this cluster is up")
 	}
 	if strings.HasPrefix(scenario.Name, "S1") {
 		addresses = addresses[:1]
@@ -108,8 +112,21 @@ func configure(target Target, request view.StartRun) (config loadtest.Config, co
 	for _, address := range addresses {
 		config.Brokers = append(config.Brokers, broker(address))
 	}
-	words := append([]string{"midge loadtest --scenario", scenario.Name, "--brokers", strings.Join(addresses, ",")}, flags...)
-	return config, strings.Join(words, " "), config.Validate()
+	return config, flags, config.Validate()
+}
+
+// prepare makes the run's folder, and returns the command that repeats the run.
+func prepare(config loadtest.Config, flags []string) (command string, err error) {
+	brokers, err := json.MarshalIndent(config.Brokers, "", "  ")
+	if err != nil {
+		return "", err
+	}
+	path := filepath.Join(config.OutDir, "brokers.json")
+	if err := os.MkdirAll(config.OutDir, 0o700); err != nil {
+		return "", err
+	}
+	words := append([]string{"midge loadtest --scenario", config.Scenario, "--brokers-json", shellWord(path)}, flags...)
+	return strings.Join(words, " "), os.WriteFile(path, brokers, 0o600)
 }
 
 func broker(address string) loadtest.Broker {

@@ -13,6 +13,8 @@ type Console struct {
 	Sources []Source `json:"sources"`
 	// Open is the source that the command line asked for. Without one, show the start page.
 	Open string `json:"open,omitempty"`
+	// OpenAt is the moment to open it at.
+	OpenAt *time.Time `json:"openAt,omitempty"`
 }
 
 // SourceKind says where a source's events come from.
@@ -110,7 +112,8 @@ type Switch struct {
 type Attach struct {
 	// Address is HOST[:PORT] of any node's HTTP routes, or several with commas.
 	Address string `json:"address"`
-	Token   string `json:"token"`
+	// Token may be empty: then the console tries the token or secret that it was started with.
+	Token string `json:"token"`
 }
 
 // Discovery lists the clusters on the LAN. It takes about two seconds.
