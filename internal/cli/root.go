@@ -39,6 +39,7 @@ func newRootCommand() *cobra.Command {
 		SilenceUsage:  true,
 	}
 	root.AddCommand(
+		newConsoleCommand(),
 		newDiscoverCommand(),
 		newDrainCommand(),
 		newForgetCommand(),
@@ -48,8 +49,10 @@ func newRootCommand() *cobra.Command {
 		newSecretCommand(),
 		newStatusCommand(),
 		newTokenCommand(),
+		newUpCommand(),
 		newVersionCommand(),
 	)
+	makeRootOpenConsole(root)
 	return root
 }
 
