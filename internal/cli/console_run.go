@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"os/user"
 	"path/filepath"
 	"runtime"
 
@@ -16,6 +15,7 @@ import (
 	"github.com/midge-mqtt/midge/frontend"
 	"github.com/midge-mqtt/midge/internal/console"
 	"github.com/midge-mqtt/midge/internal/console/web"
+	"github.com/midge-mqtt/midge/internal/userdir"
 )
 
 // Window shows the console on the desktop.
@@ -37,23 +37,10 @@ type consoleFlags struct {
 }
 
 func (f *consoleFlags) add(cmd *cobra.Command) {
+	dir, _ := userdir.Data() // without a home folder, --data must be given
 	cmd.Flags().StringVar(&f.listen, "listen", fmt.Sprintf("127.0.0.1:%d", web.DefaultPort), "the console's `ADDR`; a busy port moves to a free one")
-	cmd.Flags().StringVar(&f.data, "data", defaultConsoleDir(), "keep the console's and the local cluster's data in `DIR`")
+	cmd.Flags().StringVar(&f.data, "data", dir, "keep the console's and the local cluster's data in `DIR`")
 	cmd.Flags().BoolVar(&f.noOpen, "no-open", false, "print the console's URL, and open no window or browser")
-}
-
-func defaultConsoleDir() string {
-	if dir, err := os.UserConfigDir(); err == nil && (runtime.GOOS == "windows" || runtime.GOOS == "darwin") {
-		return filepath.Join(dir, "midge")
-	}
-	if dir := os.Getenv("XDG_DATA_HOME"); filepath.IsAbs(dir) {
-		return filepath.Join(dir, "midge")
-	}
-	home := os.Getenv("HOME")
-	if account, err := user.Current(); home == "" && err == nil {
-		home = account.HomeDir
-	}
-	return filepath.Join(home, ".local", "share", "midge")
 }
 
 func hasDisplay() bool {

@@ -40,9 +40,26 @@ func exportBundle(r *request) (any, error) {
 	if !options.To.IsZero() && options.To.Before(options.From) {
 		return nil, web.Invalid("The range ends before it begins.")
 	}
-	return download(r, "midge-"+r.latest().Format(stampLayout)+replay.BundleExtension, "application/octet-stream", func(w io.Writer) error {
-		return replay.WriteBundle(w, r.archive.History, options)
+	return download(r, "midge-"+r.latest().Format(stampLayout)+".midge", "application/octet-stream", func(w io.Writer) error {
+		_, err := writeBundle(w, r, options)
+		if errors.Is(err, replay.ErrEmptyRange) {
+			return web.Invalid("%w", err)
+		}
+		return err
 	})
+}
+
+// writeBundle lets a replay write its own, which keeps its notes and corrections.
+func writeBundle(w io.Writer, r *request, options replay.BundleOptions) (replay.BundleSummary, error) {
+	files, ok := r.source.(*replayed)
+	if !ok {
+		return replay.WriteBundle(w, r.archive.History, options)
+	}
+	current, err := files.ready()
+	if err != nil {
+		return replay.BundleSummary{}, err
+	}
+	return current.WriteBundle(w, options)
 }
 
 // download streams a file. A failure midway breaks the connection, so that half a file is not taken for a whole one.

@@ -3,11 +3,13 @@ package console
 import (
 	"errors"
 	"io"
+	"math"
 	"mime/multipart"
 	"net/http"
 	"os"
 	"path/filepath"
 	"strconv"
+	"time"
 
 	"github.com/midge-mqtt/midge/internal/console/view"
 	"github.com/midge-mqtt/midge/internal/console/web"
@@ -17,6 +19,7 @@ import (
 const (
 	maxUploadBytes = 16 << 30
 	maxUploadFiles = 1000
+	maxOffset      = 100 * 365 * 24 * time.Hour
 )
 
 func (c *Console) postReplay(r *http.Request) (any, error) {
@@ -117,10 +120,12 @@ func (c *Console) getImport(r *http.Request) (any, error) {
 	report := current.Report
 	imported := view.Import{Unparsed: report.Unparsed, Notes: report.Notes}
 	for _, s := range report.Sources {
-		imported.Files = append(imported.Files, view.ImportedFile{Name: filepath.Base(s.Path), Format: s.Format, Lines: s.Lines, Unparsed: s.Unparsed})
+		imported.Files = append(imported.Files, view.ImportedFile{Name: filepath.Base(s.Name), Format: s.Format, Lines: s.Lines, Unparsed: s.Unparsed})
 	}
 	for _, n := range report.Nodes {
-		imported.Nodes = append(imported.Nodes, view.ImportedNode{Name: n.Name, Aliases: n.Aliases, OffsetMillis: n.OffsetMillis, Corrected: n.Corrected})
+		imported.Nodes = append(imported.Nodes, view.ImportedNode{
+			Name: n.Name, Aliases: n.AliasNames(), OffsetMillis: float64(n.Offset.Microseconds()) / 1000, Corrected: n.Corrected,
+		})
 	}
 	return imported, nil
 }
@@ -134,5 +139,12 @@ func (c *Console) putImport(r *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	return c.describeSource(files.identity, files.correct(replay.Corrections{Names: corrections.Names, Offsets: corrections.OffsetMillis}))
+	offsets := map[string]time.Duration{}
+	for node, millis := range corrections.OffsetMillis {
+		if math.Abs(millis) > float64(maxOffset.Milliseconds()) {
+			return nil, web.Invalid("The offset of %s is more than a hundred years.", node)
+		}
+		offsets[node] = time.Duration(millis * float64(time.Millisecond))
+	}
+	return c.describeSource(files.identity, files.correct(replay.Corrections{Names: corrections.Names, Offsets: offsets}))
 }
