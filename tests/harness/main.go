@@ -15,6 +15,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"sync"
 	"syscall"
@@ -37,6 +38,15 @@ func Main(m *testing.M) {
 		status = 1
 	}
 	os.Exit(status)
+}
+
+// MainParallel is Main for tests that mostly wait: count of them run at once,
+// however few the cores, unless -parallel says otherwise.
+func MainParallel(m *testing.M, count int) {
+	if err := flag.Set("test.parallel", strconv.Itoa(count)); err != nil {
+		panic(err)
+	}
+	Main(m)
 }
 
 func prepare() error {
