@@ -78,6 +78,9 @@ func (c *Cluster) Addresses() []string {
 	return addresses
 }
 
+// Two returns the first two nodes.
+func (c *Cluster) Two() (first, second *Node) { return c.Nodes[0], c.Nodes[1] }
+
 // Three returns the first three nodes.
 func (c *Cluster) Three() (first, second, third *Node) {
 	return c.Nodes[0], c.Nodes[1], c.Nodes[2]

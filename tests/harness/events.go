@@ -4,8 +4,10 @@ import (
 	"fmt"
 	"reflect"
 	"testing"
+	"time"
 
 	"github.com/midge-mqtt/midge/event"
+	"github.com/midge-mqtt/midge/internal/nodeapi"
 )
 
 // Events returns the node's stored events that are like a pattern: those that
@@ -56,8 +58,7 @@ func (n *Node) WaitEventAfter(t testing.TB, after uint64, like event.Event) even
 // LastSeq returns the sequence number of the node's latest stored event.
 func (n *Node) LastSeq(t testing.TB) uint64 {
 	t.Helper()
-	_, last := n.eventsAfter(t, 0, event.Event{})
-	return last
+	return Get[nodeapi.LogExtent](t, n, "/api/v1/events/extent").LastSeq
 }
 
 func resembles(e, like event.Event) bool {
@@ -78,4 +79,22 @@ func setFields(e event.Event) string {
 		}
 	}
 	return text
+}
+
+// Gauges returns the node's levels, as measured after the call began.
+func (n *Node) Gauges(t testing.TB) event.Gauges {
+	t.Helper()
+	return n.NextTraffic(t).Traffic.Gauges
+}
+
+// NextTraffic waits for a traffic event that was counted after the call began.
+// By then every earlier event is stored.
+func (n *Node) NextTraffic(t testing.TB) event.Event {
+	t.Helper()
+	began := time.Now()
+	e := event.Event{Seq: n.LastSeq(t)}
+	for !e.Time.After(began) {
+		e = n.WaitEventAfter(t, e.Seq, event.Event{Kind: event.TrafficCounted})
+	}
+	return e
 }
