@@ -35,9 +35,28 @@ build: go ## Build ./midge, with the web console
 
 test: test-go ## Run every test
 
-test-go: go ## Run the Go tests, with the race detector
-	@$(NEED) $(TEST_PACKAGES) || echo "The tests that use these packages will be skipped." >&2
+test-go: test-packages ## Run the Go tests, with the race detector
 	$(GO_TEST) -timeout 15m ./...
+
+SOAK ?= 10m
+SATURATE ?= 1m
+SEED ?= 0
+LONG_TEST := $(GO_TEST) -v -timeout 0
+
+.PHONY: test-packages soak saturate compare-mosquitto
+
+test-packages: go
+	@$(NEED) $(TEST_PACKAGES) || echo "The tests that use these packages will be skipped." >&2
+
+soak: test-packages ## Kill and cut nodes at random under numbered streams (SOAK=10m, SEED=N)
+	$(LONG_TEST) ./tests/soak -run RandomKills -duration $(SOAK) -seed $(SEED)
+
+saturate: test-packages ## Check that busy cores get no node declared dead (SATURATE=1m)
+	$(LONG_TEST) ./tests/soak -run Saturated -duration $(SATURATE)
+
+compare-mosquitto: test-packages ## Run the conformance tests and the random scripts against Mosquitto
+	$(GO_TEST) ./tests/mqtt -mosquitto
+	$(GO_TEST) ./tests/model -run Mosquitto -scripts 500
 
 lint: lint-go ## Run every linter
 
