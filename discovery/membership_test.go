@@ -155,8 +155,8 @@ func TestASecondNodeOfOneNameGivesWay(t *testing.T) {
 		if !strings.Contains(err.Error(), b.address) {
 			t.Errorf("the error does not name the other node: %v", err)
 		}
-	case <-b.Displaced():
-		t.Fatal("the older node gave way")
+	case err := <-b.Displaced():
+		t.Fatalf("the older node gave way: %v", err)
 	case <-time.After(30 * time.Second):
 		t.Fatal("the newer node stayed")
 	}

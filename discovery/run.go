@@ -50,7 +50,7 @@ func (r run) newerThan(other run) bool {
 // NodeMeta and the empty methods after it make a run a memberlist.Delegate.
 func (r run) NodeMeta(int) []byte {
 	meta := metadata{Version: metadataVersion, Name: r.Name, Boot: r.Boot, MQTT: r.MQTT, HTTP: r.HTTP, Started: r.started}
-	encoded, _ := json.Marshal(meta) //nolint:errchkjson // strings and numbers
+	encoded, _ := json.Marshal(meta) // strings and numbers
 	return encoded
 }
 

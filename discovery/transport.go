@@ -22,7 +22,7 @@ type transport struct {
 	packets    chan *memberlist.Packet
 	streams    chan net.Conn
 
-	dialing     context.Context //nolint:containedctx // memberlist's calls carry none
+	dialing     context.Context // memberlist's calls carry none
 	stopDialing context.CancelFunc
 	closed      chan struct{}
 	reader      sync.WaitGroup

@@ -82,7 +82,7 @@ func (t Token) ClientTLS() *tls.Config { return pinned(t.Fingerprint) }
 func pinned(want Fingerprint) *tls.Config {
 	return &tls.Config{
 		MinVersion:         tls.VersionTLS13,
-		InsecureSkipVerify: true, //nolint:gosec // the key itself is checked below, in place of a chain and a name
+		InsecureSkipVerify: true, // the key itself is checked below, in place of a chain and a name
 		VerifyConnection: func(state tls.ConnectionState) error {
 			if len(state.PeerCertificates) == 0 || sha256.Sum256(state.PeerCertificates[0].RawSubjectPublicKeyInfo) != want {
 				return ErrWrongKey

@@ -18,7 +18,7 @@ func TestKeysOfASecretNeverChange(t *testing.T) {
 	if got := must(Derive(" " + testSecret + "\r\n")).Fingerprint().String(); got != "d64f6c26d3516681" {
 		t.Errorf("fingerprint %s", got)
 	}
-	const token = "midge1.viewer.1k9sJtNRZoGd0KT0LzplgF7FWsQ4OMM2-M7J9I1ivK0AAAAAAAAAAJLap_01waq7fAbbran-DOUbhbgS" //nolint:gosec // of the test secret
+	const token = "midge1.viewer.1k9sJtNRZoGd0KT0LzplgF7FWsQ4OMM2-M7J9I1ivK0AAAAAAAAAAJLap_01waq7fAbbran-DOUbhbgS"
 	if got, err := must(Derive(testSecret)).Verify(token, time.Now()); err != nil || got.Role != Viewer {
 		t.Errorf("got %+v, %v", got, err)
 	}

@@ -191,7 +191,7 @@ func setClientExpiration(p *parser, value string) error {
 		"s": time.Second, "h": time.Hour, "d": span.Day, "w": 7 * span.Day, "m": 30 * span.Day, "y": 365 * span.Day,
 	}[match[2]]
 	count, _ := strconv.Atoi(match[1])
-	p.Limits.MaxSessionExpiry = min(time.Duration(count), longest/unit) * unit
+	p.Limits.MaxSessionExpiry = time.Duration(min(count, int(longest/unit))) * unit
 	return nil
 }
 

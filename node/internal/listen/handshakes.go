@@ -66,7 +66,7 @@ func (t *handshakes) tryAdmit(conn net.Conn) (h *handshake, wait time.Duration) 
 
 // evictOverdue ends the oldest handshake if its patience has run out, and otherwise says when it will.
 func (t *handshakes) evictOverdue() time.Duration {
-	oldest := t.pending.Front().Value.(*handshake) //nolint:forcetypeassert // the list holds nothing else
+	oldest := t.pending.Front().Value.(*handshake) // the list holds nothing else
 	if wait := patience - time.Since(oldest.since); wait > 0 {
 		return wait
 	}
@@ -122,6 +122,6 @@ func (t *handshakes) close() {
 	t.closed = true
 	t.signal()
 	for t.pending.Len() > 0 {
-		t.evict(t.pending.Front().Value.(*handshake)) //nolint:forcetypeassert // the list holds nothing else
+		t.evict(t.pending.Front().Value.(*handshake)) // the list holds nothing else
 	}
 }

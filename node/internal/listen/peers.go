@@ -136,7 +136,7 @@ func (p *Peers) wrap(stream Stream, conn net.Conn) net.Conn {
 }
 
 func secure(conn *tls.Conn) (net.Conn, error) {
-	err := conn.Handshake() //nolint:noctx // the socket's deadline bounds it
+	err := conn.Handshake() // the socket's deadline bounds it
 	// The dialler checks first, so the listener usually learns of a wrong key from its alert.
 	alert, _ := errors.AsType[*net.OpError](err)
 	if errors.Is(err, trust.ErrWrongKey) || (alert != nil && alert.Op == "remote error") {

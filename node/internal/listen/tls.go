@@ -49,7 +49,7 @@ func loadTLS(settings conf.TLS) (*tls.Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	config := &tls.Config{ //nolint:gosec // MinVersion is never below 1.2
+	config := &tls.Config{
 		MinVersion:   cmp.Or(settings.MinVersion, tls.VersionTLS12),
 		CipherSuites: settings.Ciphers,
 		Certificates: []tls.Certificate{withIntermediates(own, authorities)},
@@ -200,7 +200,7 @@ const emailAttribute = "1.2.840.113549.1.9.1="
 
 func startTLS(client *Client, config *tls.Config) error {
 	conn := tls.Server(client.stream(), config)
-	if err := conn.Handshake(); err != nil { //nolint:noctx // the socket's deadline bounds it
+	if err := conn.Handshake(); err != nil { // the socket's deadline bounds it
 		return err
 	}
 	client.Conn, client.Prefix = conn, nil
