@@ -60,7 +60,7 @@ func (s *packageScope) Fatal(args ...any) { s.Fatalf("%s", fmt.Sprint(args...)) 
 
 func (s *packageScope) Fatalf(format string, args ...any) {
 	s.Errorf(format, args...)
-	s.TB.FailNow()
+	s.FailNow()
 }
 
 func (s *packageScope) Cleanup(f func()) {

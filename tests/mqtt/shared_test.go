@@ -1,6 +1,7 @@
 package mqtt_test
 
 import (
+	"slices"
 	"testing"
 
 	"github.com/midge-mqtt/midge/tests/harness"
@@ -37,7 +38,7 @@ func TestSharedAndPlainSubscriptionsEachDeliver(t *testing.T) {
 	c.Subscribe(s.group(), 1, raw.SubscriptionID.Int(1))
 	c.Subscribe(s.topic("jobs"), 1, raw.SubscriptionID.Int(2))
 	s.client(s.a).Publish(s.topic("jobs"), "job", 1)
-	identifiers := append(c.Expect("job").Props, c.Expect("job").Props...)
+	identifiers := slices.Concat(c.Expect("job").Props, c.Expect("job").Props)
 	harness.Equal(s, "identifiers of the copies", identifiers.Sorted(), raw.Props{raw.SubscriptionID.Int(1), raw.SubscriptionID.Int(2)})
 }
 
