@@ -1,0 +1,173 @@
+package broker
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/midge-mqtt/midge/internal/topic"
+)
+
+// Plan says how several copies of a session become one. One copy is the base:
+// its flights and its idea of what is delivered stand. The others add the
+// subscriptions and messages that the base has never seen.
+type Plan struct {
+	// Base is an index into the copies.
+	Base int
+	// Forks are the copies that changed subscriptions without the base knowing.
+	Forks []int
+	// Merged is the base with all subscriptions.
+	Merged Summary
+	// base is the base's own subscriptions, and adopted those it did not know.
+	base, adopted []Subscription
+}
+
+// NewPlan plans the merge of copies. The first is the base if it is pinned, or if none is later.
+func NewPlan(copies []*Summary, pinned bool) *Plan {
+	p := &Plan{}
+	for i, c := range copies {
+		if !pinned && compareCopies(&c.State, &copies[p.Base].State) > 0 {
+			p.Base = i
+		}
+	}
+	base := copies[p.Base]
+	p.Merged, p.base = *base, base.Subscriptions
+	p.Merged.Changes = base.Changes.clone()
+	for i, c := range copies {
+		if c.Version == base.Version && base.Presumed {
+			// Each copy presumed the client gone when it lost sight of it; the last to see it is right.
+			p.Merged.Deadline = max(p.Merged.Deadline, c.Deadline)
+		}
+		if !p.Merged.Changes.Covers(&c.Changes) {
+			p.Forks = append(p.Forks, i)
+			p.mergeSubscriptions(c)
+		}
+	}
+	return p
+}
+
+func compareCopies(a, b *State) int {
+	whole := func(s *State) int {
+		if s.Lossy {
+			return 0
+		}
+		return 1
+	}
+	return cmp.Or(cmp.Compare(a.Epoch, b.Epoch), cmp.Compare(a.Version, b.Version), cmp.Compare(whole(a), whole(b)))
+}
+
+// mergeSubscriptions applies the changes that only fork knows: a subscription
+// that the fork once knew and no longer has was removed there.
+func (p *Plan) mergeSubscriptions(fork *Summary) {
+	theirs := map[string]bool{}
+	for _, sub := range fork.Subscriptions {
+		theirs[sub.Filter] = true
+	}
+	merged := map[string]Subscription{}
+	for _, sub := range p.Merged.Subscriptions {
+		if theirs[sub.Filter] || !fork.Changes.has(sub.Change) {
+			merged[sub.Filter] = sub
+		}
+	}
+	for _, sub := range fork.Subscriptions {
+		if p.Merged.Changes.has(sub.Change) {
+			continue
+		}
+		p.adopted = append(p.adopted, sub)
+		if ours, held := merged[sub.Filter]; held {
+			since := min(ours.Since, sub.Since)
+			if ours.Change.Stamp > sub.Change.Stamp {
+				sub = ours
+			}
+			sub.Since = since
+		}
+		merged[sub.Filter] = sub
+	}
+	p.Merged.Changes.merge(&fork.Changes)
+	p.Merged.Subscriptions = slices.SortedFunc(maps.Values(merged), func(a, b Subscription) int { return strings.Compare(a.Filter, b.Filter) })
+}
+
+// Trusts reports whether a copy held the merged subscriptions and missed nothing,
+// so that its queue is a gapless run of each stream.
+func (p *Plan) Trusts(s *State) bool { return !s.Lossy && s.Changes.equal(&p.Merged.Changes) }
+
+// novel reports whether only a subscription that the base lacked asked for m,
+// so that the base may have passed m by.
+func (p *Plan) novel(m *Message) bool {
+	asked := func(sub Subscription) bool {
+		_, filter, _ := topic.SplitShared(sub.Filter)
+		return sub.Since < m.ID.Stamp && topic.Match(filter, m.Topic)
+	}
+	return slices.ContainsFunc(p.adopted, asked) && !slices.ContainsFunc(p.base, asked)
+}
+
+type candidate struct {
+	*Item
+	trusted bool
+}
+
+// Absorb adds to s, which holds the plan's base, what it lacks of the other
+// copies and of the messages that were collected meanwhile.
+func (b *Broker) Absorb(s *Session, p *Plan, others []*Snapshot, collected []Item) {
+	var candidates []candidate
+	for i := range collected {
+		candidates = append(candidates, candidate{&collected[i], true})
+	}
+	for _, other := range others {
+		trusted := p.Trusts(&other.State)
+		for i := range other.Items {
+			candidates = append(candidates, candidate{&other.Items[i], trusted})
+		}
+	}
+	if len(candidates) > 0 {
+		b.absorb(s, p, candidates)
+	}
+	s.copy.Lossy, s.copy.Deadline = false, p.Merged.Deadline
+	b.recordNow(s)
+}
+
+func (b *Broker) absorb(s *Session, p *Plan, candidates []candidate) {
+	slices.SortStableFunc(candidates, func(x, y candidate) int { return cmp.Compare(x.identity.ID.Stamp, y.identity.ID.Stamp) })
+	c := s.copy
+	present := s.presentKeys()
+	for _, next := range candidates {
+		i, parcel := next.identity, &parcel{Message: &next.message}
+		known := c.Seen.knows(i)
+		switch {
+		case present[i.key()]:
+		case known && !p.novel(parcel.Message) && (!c.Lossy || c.Sent.knows(i)):
+			b.fillOrphan(s, parcel, i, &next.terms)
+		case !known && next.trusted:
+			b.take(s, next.Item)
+		case b.holdsMatch(s, parcel.Topic):
+			// Out of its stream's order, the message cannot keep its id: a mark for it would cover others.
+			c.Seen.addSingle(i.ID)
+			c.Seen.addSingle(i.Token)
+			next.identity = Identity{ID{b.streams.direct, b.clock.Stamp()}, ID{}, false}
+			b.take(s, next.Item)
+		}
+		present[i.key()] = true
+	}
+}
+
+func (s *Session) presentKeys() map[ID]bool {
+	present := make(map[ID]bool, s.queue.Len()+s.flights.Len())
+	for e := range s.queue.All {
+		present[e.identity().key()] = true
+	}
+	for f := range s.flights.All {
+		present[f.identity().key()] = true
+	}
+	return present
+}
+
+// holdsMatch reports whether any subscription of s matches name.
+func (b *Broker) holdsMatch(s *Session, name string) bool {
+	for _, r := range b.match(name) {
+		if s.subs[r.filter] != nil || slices.ContainsFunc(r.groups, func(g *group) bool { return s.subs[g.filter] != nil }) {
+			return true
+		}
+	}
+	return false
+}
