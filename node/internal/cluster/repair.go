@@ -1,0 +1,88 @@
+package cluster
+
+import (
+	"github.com/midge-mqtt/midge/node/internal/broker"
+	"github.com/midge-mqtt/midge/node/internal/gate"
+)
+
+// This file sees to it that every copy that is not settled gets claimed.
+
+// maxRepairs is how many repairs run at once. Each stops its client for a moment.
+const maxRepairs = 256
+
+// unsettle queues a repair for each copy that pick accepts, and returns their number.
+func (c *Cluster) unsettle(pick func(*broker.Session) bool) int {
+	sessions := c.broker.Sessions(func(s *broker.Session) bool { return s.Persistent() && pick(s) })
+	for _, s := range sessions {
+		c.repair(s)
+	}
+	return len(sessions)
+}
+
+func (c *Cluster) unsettlePartnersOf(p *peer) int {
+	return c.unsettle(func(s *broker.Session) bool { return s.Placement().Partner == p.name })
+}
+
+func (c *Cluster) repair(s *broker.Session) {
+	s.Placement().Settled = false
+	c.repairs.Push(s.ID())
+}
+
+// repairLater gives another node's claim time to settle a copy first.
+func (c *Cluster) repairLater(client string) {
+	c.clock.After(2*c.config.Timeout, func() { c.repairs.Push(client) })
+}
+
+func (c *Cluster) repairsDone() bool { return c.repairs.Len() == 0 && c.repairing == 0 }
+
+// awaitRepairs holds acknowledgements, briefly, until the copies that went with
+// a peer are rebuilt, so that what is acknowledged is on two nodes again.
+func (c *Cluster) awaitRepairs() {
+	if c.repaired == nil {
+		waiting := gate.New()
+		c.repaired = waiting
+		c.clock.After(c.config.Timeout/2, func() {
+			if c.repaired == waiting {
+				c.stopAwaitingRepairs()
+			}
+		})
+	}
+}
+
+func (c *Cluster) stopAwaitingRepairs() {
+	if waiting := c.repaired; waiting != nil {
+		c.repaired = nil
+		waiting.Release()
+	}
+}
+
+// startClaims starts the claims that waited for the links to be stable, and as many repairs as may run.
+func (c *Cluster) startClaims() {
+	for (len(c.postponed) > 0 || c.repairs.Len() > 0 && c.repairing < maxRepairs) && c.stable() {
+		for c.repairs.Len() > 0 && c.repairing < maxRepairs {
+			client := c.repairs.Pop()
+			if s := c.broker.Session(client); s.Persistent() && !s.Placement().Settled {
+				c.startRepair(client)
+			}
+		}
+		waiting := c.postponed
+		c.postponed = nil
+		for _, cl := range waiting {
+			if !cl.over {
+				c.ask(cl)
+			}
+		}
+	}
+	if c.repairsDone() {
+		c.stopAwaitingRepairs()
+	}
+}
+
+// startRepair claims a session for which no client is asking.
+func (c *Cluster) startRepair(client string) {
+	if c.claims[client] == nil && !c.drain.leaving {
+		cl := &claim{client: client, repair: true}
+		c.register(cl)
+		c.postponed = append(c.postponed, cl)
+	}
+}
