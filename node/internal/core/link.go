@@ -1,0 +1,61 @@
+package core
+
+import (
+	"context"
+	"errors"
+	"net"
+	"time"
+
+	"github.com/midge-mqtt/midge/node/internal/cluster"
+	"github.com/midge-mqtt/midge/node/internal/pipe"
+)
+
+const (
+	dialTimeout = 2 * time.Second
+	// hungAfter is how long the node may stand still before it stops telling its peers that it is running.
+	hungAfter = 10 * time.Second
+)
+
+// LinkSocket wraps a TCP connection on which a link's TLS is about to be built, so that the link can join the fast path.
+func LinkSocket(conn net.Conn) net.Conn { return &pipe.Socket{Conn: conn} }
+
+// ServeLink takes a link on which the other side has proved the cluster's key.
+func (c *Core) ServeLink(conn net.Conn) {
+	address := conn.RemoteAddr().String()
+	c.openLink(conn, func(s *pipe.Stream) *cluster.Link { return c.cluster.Accept(s, address) })
+}
+
+func (c *Core) dial(name, address string) {
+	c.workers.Go(func() {
+		ctx, cancel := context.WithTimeout(c.life, dialTimeout)
+		defer cancel()
+		conn, err := c.config.Dial(ctx, address)
+		if err == nil {
+			c.openLink(conn, func(s *pipe.Stream) *cluster.Link { return c.cluster.Dialed(name, s) })
+			return
+		}
+		if failed, ok := errors.AsType[*net.OpError](err); ok {
+			err = failed.Err
+		}
+		c.hub.Do(func() { c.cluster.DialFailed(name, err.Error()) })
+	})
+}
+
+func (c *Core) openLink(conn net.Conn, attach func(*pipe.Stream) *cluster.Link) {
+	_ = conn.SetDeadline(time.Time{})
+	c.hub.Open(conn, nil, func(s *pipe.Stream) pipe.Handler {
+		c.workers.Go(func() { c.beat(s) })
+		return attach(s)
+	})
+}
+
+// beat keeps a link audible while the node's lock is held for long.
+func (c *Core) beat(s *pipe.Stream) {
+	interval := c.config.ClusterTimeout / 4
+	c.every(interval, func() bool {
+		if still := time.Since(c.started) - time.Duration(c.ticked.Load()); still > interval && still < hungAfter {
+			s.Interject(cluster.Beat)
+		}
+		return s.Open()
+	})
+}
