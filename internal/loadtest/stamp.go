@@ -42,8 +42,9 @@ func (s *stamper) read(payload []byte, now time.Duration) (publisher int, seq ui
 		return 0, 0, 0, false
 	}
 	word := binary.BigEndian.Uint64(payload[2:]) ^ s.key
-	ticks := now / tick
-	due = (ticks - time.Duration(uint32(ticks)-uint32(word))) * tick
+	ticks := int64(now / tick)
+	age := uint32(ticks) - uint32(word)
+	due = time.Duration(ticks-int64(age)) * tick
 	return int(binary.BigEndian.Uint16(payload)), uint32(word >> 32), due, due >= 0
 }
 

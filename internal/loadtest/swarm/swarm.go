@@ -124,8 +124,7 @@ func (s *Swarm) ringAlarm() {
 }
 
 func (s *Swarm) flush() {
-	// A handler that is told of a failure may add to the list.
-	for i := 0; i < len(s.dirty); i++ {
+	for i := 0; i < len(s.dirty); i++ { //nolint:intrange // a handler that is told of a failure may add to the list
 		s.dirty[i].flush()
 	}
 	s.dirty = s.dirty[:0]
