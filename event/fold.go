@@ -151,7 +151,7 @@ func (h *Holdings) apply(e *Event) {
 	case TableContinued:
 		h.learn(e.Peer, e.Filters...)
 	case MemberLeft, MemberForgotten:
-		delete(h.Routes, e.Peer)
+		h.forget(e.Peer)
 	case Subscribed:
 		h.subscribe(Subscription{e.Client, e.Filter, e.QoS, e.Refcount})
 	case Unsubscribed:
@@ -236,6 +236,15 @@ func (h *Holdings) learn(peer string, filters ...string) {
 			h.Routes[peer] = make(Filters, len(filters))
 		}
 		h.Routes[peer][filter] = true
+	}
+}
+
+func (h *Holdings) forget(peer string) {
+	delete(h.Routes, peer)
+	for _, c := range h.Clients {
+		if c.Standby == peer {
+			c.Standby = ""
+		}
 	}
 }
 

@@ -49,6 +49,7 @@ type Broker struct {
 	bodies   bodies
 	life     life
 	counts   Counts
+	peaks    Peaks
 	// arrived holds the QoS 1 and 2 messages that came over links, so that clean
 	// sessions, which remember nothing, are spared what a new link repeats.
 	arrived IDSet
@@ -99,7 +100,9 @@ type Counts struct {
 	Queued, Inflight int
 	QueuedBytes      int64
 
-	Connects, PacketsReceived uint64
+	Connects, PacketsReceived, PacketsSent, DeliveredBytes uint64
+	// These count deliveries with the retain flag.
+	RetainedDelivered, RetainedAcknowledged uint64
 	// By the source of the message.
 	Published, Unmatched, Delivered, Acknowledged [sourceCount]uint64
 }
@@ -158,6 +161,7 @@ func (b *Broker) Round() *Round {
 
 // Flush finishes the work that the calls since the last Flush have left.
 func (b *Broker) Flush() {
+	b.peaks.note(&b.counts)
 	for busy := true; busy; {
 		b.publishStaged()
 		for b.woken.Len() > 0 {

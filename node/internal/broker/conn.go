@@ -198,7 +198,7 @@ func (c *Conn) accept() {
 
 func (c *Conn) sendConnack() {
 	c.connack.SessionPresent = c.present
-	out := c.port.Buffer()
+	out := c.nextPacket()
 	*out, c.connack = c.connack.Append(*out, c.version), nil
 	c.broker.counts.Handshakes--
 }
@@ -247,7 +247,7 @@ func (c *Conn) close(how closing) {
 		b.observer.Event(event.Event{Kind: event.ClientRefused, Client: c.id, Address: c.address, User: c.user, Reason: how.reason})
 	}
 	if how.code.Failed() {
-		out := c.port.Buffer()
+		out := c.nextPacket()
 		*out = wire.AppendDisconnect(*out, how.code, c.version)
 	}
 	c.closed, c.session, c.held = true, nil, deque.Deque[heldReply]{}
@@ -261,7 +261,7 @@ func (c *Conn) close(how closing) {
 
 // Refuse turns away a connection that is not bound, because the node is leaving.
 func (c *Conn) Refuse() {
-	out := c.port.Buffer()
+	out := c.nextPacket()
 	*out = wire.AppendRefusal(*out, wire.ServerUnavailable, c.version)
 	c.closed = true
 	c.port.Close()

@@ -35,7 +35,7 @@ func (b *Broker) sendNow(s *Session, p *parcel, t *terms) {
 	}
 	if t.qos > 0 {
 		out.PacketID = s.nextPacketID()
-		b.launch(s, flight{entry: entry{qos: t.qos}, packetID: out.PacketID, source: p.Source})
+		b.launch(s, flight{entry: entry{qos: t.qos, retain: t.retain}, packetID: out.PacketID, source: p.Source})
 		s.written++
 	}
 	s.conn.sendPublish(&out, p.Message)
@@ -241,7 +241,9 @@ func (b *Broker) acknowledged(s *Session, kind byte, packetID uint16, code wire.
 	case kind == wire.TypePubrec && !code.Failed():
 		b.received(s, f)
 	default:
-		b.counts.Acknowledged[f.source]++
+		if b.counts.Acknowledged[f.source]++; f.retain {
+			b.counts.RetainedAcknowledged++
+		}
 		b.land(s, i)
 	}
 	return nil

@@ -88,7 +88,7 @@ func (c *Conn) handle(p wire.Packet) error {
 	case wire.TypePingreq:
 		err := wire.CheckPing(p)
 		if err == nil {
-			out := c.port.Buffer()
+			out := c.nextPacket()
 			*out = wire.AppendPong(*out)
 		}
 		return err

@@ -56,12 +56,21 @@ func (c *Conn) fits(p *wire.Publish) bool {
 	return c.maxPacket == wire.MaxPacketSize || p.Size(c.version) <= c.maxPacket
 }
 
+// nextPacket returns the buffer to which one packet is to be appended.
+func (c *Conn) nextPacket() *[]byte {
+	c.broker.counts.PacketsSent++
+	return c.port.Buffer()
+}
+
 func (c *Conn) sendPublish(p *wire.Publish, m *Message) {
 	if c.maxAlias > 0 {
 		c.useAlias(p)
 	}
-	out := c.port.Buffer()
+	out := c.nextPacket()
 	*out = p.Append(*out, c.version)
+	if p.Retain {
+		c.broker.counts.RetainedDelivered++
+	}
 	c.countDelivery(m)
 }
 
@@ -74,7 +83,7 @@ func (c *Conn) sendPlain(m *Message, t *terms) bool {
 	if len(*plain) == 0 {
 		*plain = (&wire.Publish{Topic: m.Topic, Payload: m.Payload, Properties: m.Properties}).Append(*plain, c.version)
 	}
-	out := c.port.Buffer()
+	out := c.nextPacket()
 	*out = append(*out, *plain...)
 	c.countDelivery(m)
 	return true
@@ -82,6 +91,7 @@ func (c *Conn) sendPlain(m *Message, t *terms) bool {
 
 func (c *Conn) countDelivery(m *Message) {
 	b := c.broker
+	b.counts.DeliveredBytes += uint64(len(m.Payload))
 	if b.counts.Delivered[m.Source]++; b.observer.Tracing() {
 		b.observer.Delivered(m, c.id)
 	}
@@ -105,7 +115,7 @@ func (c *Conn) useAlias(p *wire.Publish) {
 }
 
 func (c *Conn) sendAck(kind byte, packetID uint16, code wire.Code) {
-	out := c.port.Buffer()
+	out := c.nextPacket()
 	*out = wire.AppendAck(*out, kind, packetID, code, c.version)
 }
 

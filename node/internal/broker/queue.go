@@ -137,10 +137,14 @@ func (b *Broker) dropExpiredHead(s *Session) bool {
 
 // drop counts a message that s will not get. A standby's drops are no loss to the client.
 func (b *Broker) drop(s *Session, m *Message, reason DropReason) {
-	if s.owned {
-		s.drops++
-		b.observer.Dropped(m, s.id, "", reason, 1)
+	if !s.owned {
+		return
 	}
+	if s.drops == nil {
+		s.drops = map[string]int64{}
+	}
+	s.drops[string(reason)]++
+	b.observer.Dropped(m, s.id, "", reason, 1)
 }
 
 func (b *Broker) enqueue(s *Session, p *parcel, i Identity, t *terms) {

@@ -43,7 +43,8 @@ type Session struct {
 	lastID, freeIDs uint16
 	// inbound holds the client's QoS 2 packet ids that await PUBREL, each with its token.
 	inbound map[uint16]ID
-	drops   uint64
+	// drops counts the messages lost, by reason. Most sessions never need it.
+	drops map[string]int64
 
 	copy      *copyState // nil for a clean session
 	collector *Collector // set for the stand-in that gathers messages during a handover

@@ -61,7 +61,7 @@ func (c *Conn) onSubscribe(packetID uint16, requests []wire.Request) {
 		}
 	}
 	c.hold(heldReply{gate: b.confirm(s, change, &Update{Added: added}), send: func() {
-		out := c.port.Buffer()
+		out := c.nextPacket()
 		*out = wire.AppendSuback(*out, packetID, codes, c.version)
 		b.sendRetained(s, wantRetained, change.Stamp)
 	}})
@@ -81,7 +81,7 @@ func (c *Conn) onUnsubscribe(packetID uint16, requests []wire.Request) {
 		b.observer.Event(event.Event{Kind: event.Unsubscribed, Client: c.id, Filter: r.Filter, Refcount: b.refcount(r.Filter), Reason: "not-held"})
 	}
 	c.hold(heldReply{gate: b.confirm(s, ID{b.streams.changes, b.clock.Stamp()}, &Update{Removed: removed}), send: func() {
-		out := c.port.Buffer()
+		out := c.nextPacket()
 		*out = wire.AppendUnsuback(*out, packetID, codes, c.version)
 	}})
 }

@@ -18,12 +18,11 @@ const (
 
 // Totals are a node's counts since it started.
 type Totals struct {
-	// Published is indexed by broker.Source.
-	Published      [broker.FromSystem + 1]int64
 	PublishedBytes int64
 	Dropped        map[broker.DropReason]int64
 	Links          []event.LinkTraffic
-	Connects       int64
+	// Refused counts the clients turned away, and Expired the persistent sessions that ran out.
+	Refused, Expired int64
 	// PeakConnectRate is the most connects in one second.
 	PeakConnectRate float64
 }
@@ -66,7 +65,6 @@ func newCounter() *counter {
 }
 
 func (c *counter) published(m *broker.Message) {
-	c.totals.Published[m.Source]++
 	if m.Source == broker.FromSystem {
 		return
 	}
@@ -179,9 +177,4 @@ func (c *counter) closeLinks(links []event.LinkTraffic) []event.LinkTraffic {
 		l.reported = l.total
 	}
 	return links
-}
-
-func (c *counter) notePeaks(t *event.Traffic) {
-	c.totals.Connects += t.Connects
-	c.totals.PeakConnectRate = max(c.totals.PeakConnectRate, t.Rate(t.Connects))
 }

@@ -65,11 +65,12 @@ func (k *keeper) written() int64 {
 // snapshot records the node's state, holding its lock for one part at a time.
 func (r *Recorder) snapshot() {
 	next, stop := iter.Pull(r.source.Parts())
-	defer r.source.Locked(stop)
+	defer stop()
 	r.mu.Lock()
 	r.add(&event.Event{Kind: event.SnapshotPart, Snapshot: &event.Snapshot{Head: r.self.Head()}})
 	r.mu.Unlock()
 	for more := true; more && r.keepPace(); {
+		more = false // also if the node has stopped
 		r.source.Locked(func() {
 			var part event.Snapshot
 			part, more = next()

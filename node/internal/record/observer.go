@@ -71,7 +71,7 @@ func (r *Recorder) recordTraffic(now time.Time) {
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		traffic.Connects, r.connects = r.connects, 0
-		r.counter.notePeaks(traffic)
+		r.counter.totals.PeakConnectRate = max(r.counter.totals.PeakConnectRate, traffic.Rate(traffic.Connects))
 		r.add(&event.Event{Kind: event.TrafficCounted, Traffic: traffic})
 	})
 }
@@ -96,6 +96,6 @@ func (r *Recorder) Totals() Totals {
 	})
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	totals.Connects += r.connects
+	totals.Refused, totals.Expired = r.refused, r.expired
 	return totals
 }

@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"github.com/midge-mqtt/midge/event"
+	"github.com/midge-mqtt/midge/node/internal/broker"
 	"github.com/midge-mqtt/midge/store"
 )
 
@@ -90,8 +91,9 @@ type Recorder struct {
 	buffer buffer
 	// self is the fold of the events about the node, its members and its links.
 	// Clients and filters are not folded: the broker already holds them.
-	self     *event.Node
-	connects int64
+	self *event.Node
+	// connects counts those of the open interval, and refused and expired all since the start.
+	connects, refused, expired int64
 	// changed is closed, and replaced, when readers have more to read.
 	changed chan struct{}
 
@@ -186,6 +188,12 @@ func (r *Recorder) add(e *event.Event) {
 	switch e.Kind {
 	case event.ClientConnected:
 		r.connects++
+	case event.ClientRefused:
+		r.refused++
+	case event.SessionEnded:
+		if e.Reason == broker.ReasonExpired {
+			r.expired++
+		}
 	case event.NodeStarted, event.NodeReady, event.NodeDraining, event.NodeStopped, event.DiskFailing, event.DiskRecovered,
 		event.MemberJoined, event.MemberDead, event.MemberLeft, event.MemberForgotten,
 		event.LinkDialing, event.LinkRetry, event.LinkCalled, event.LinkUp, event.LinkSuspect, event.LinkDown, event.TrafficCounted:
