@@ -3,6 +3,7 @@ package replay
 import (
 	"bufio"
 	"compress/gzip"
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -135,6 +136,12 @@ func withoutPayload(e *event.Event) *event.Event {
 		e.Message.Payload = nil
 	}
 	return e
+}
+
+// IsBundle reports whether a file begins as a bundle does.
+func IsBundle(path string) bool {
+	in, err := openInput(path, Options{}, newMeter(context.Background(), nil, "", 0))
+	return err == nil && in.close() == nil && in.kind == bundleInput
 }
 
 func (f *sourceFile) readBundle(in *input) error {

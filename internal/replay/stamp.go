@@ -160,12 +160,22 @@ func (t *scanner) zone(unnamed *time.Location) *time.Location {
 // or a time of day within the history. Where the logs count whole seconds, the
 // moment is the end of its second, after all lines that carry it.
 func (r *Replay) ParseTime(text string) (time.Time, error) {
-	first, last, _ := r.History.Range()
-	s, err := parseTime(text, clockReader{r.archive.zone, last}, first)
+	s, err := r.parse(text)
 	if err != nil {
 		return time.Time{}, err
 	}
 	return s.at.Add(min(s.grain, r.archive.grain) - time.Nanosecond), nil
+}
+
+// ParseStart is ParseTime for the start of a range: before all lines that carry the time.
+func (r *Replay) ParseStart(text string) (time.Time, error) {
+	s, err := r.parse(text)
+	return s.at, err
+}
+
+func (r *Replay) parse(text string) (stamp, error) {
+	first, last, _ := r.History.Range()
+	return parseTime(text, clockReader{r.archive.zone, last}, first)
 }
 
 // ParseTime reads RFC 3339, Unix seconds, a date with a time, or a time of day within the last 24 hours.
