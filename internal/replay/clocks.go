@@ -190,7 +190,7 @@ func solve(limits [][]time.Duration, grain time.Duration) []time.Duration {
 	for i := range limits {
 		order[i] = i
 		for j := range limits {
-			if limits[i][j] >= 0 && limits[j][i] >= 0 {
+			if limits[i][j] >= 0 && limits[j][i] >= 0 && min(limits[i][j], limits[j][i]) < unbounded {
 				agreeing[i]++
 			}
 		}

@@ -45,7 +45,16 @@ func tidy(text string) string {
 }
 
 // peel takes off the prefixes of docker compose, syslog and journald, and the time.
+// Spaces that a web page or a word processor made unbreakable become plain again.
 func (c clockReader) peel(text string) line {
+	l := c.peelLayers(text)
+	if l.native == nil && strings.Contains(text, "\u00a0") {
+		return c.peelLayers(strings.ReplaceAll(text, "\u00a0", " "))
+	}
+	return l
+}
+
+func (c clockReader) peelLayers(text string) line {
 	l := line{text: strings.TrimLeft(text, " \t")}
 	if name, rest, ok := cutCompose(l.text); ok {
 		l.label, l.text = label{by: byCompose, name: name}, rest

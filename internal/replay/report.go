@@ -66,7 +66,7 @@ func (m *merger) report() Report {
 	for _, name := range names.Peers() {
 		if m.byName[name] == nil {
 			r.Nodes = append(r.Nodes, Node{Name: name, Aliases: names.Aliases(name)})
-			limits.add(name, "known only from other nodes' logs, so its clients and its own links are unknown")
+			limits.add(name, "known only from other nodes' logs, so clients and outgoing links are unknown")
 		}
 	}
 	for _, name := range names.Unplaced() {

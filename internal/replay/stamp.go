@@ -4,6 +4,9 @@ import (
 	"fmt"
 	"strings"
 	"time"
+
+	"github.com/midge-mqtt/midge/event"
+	"github.com/midge-mqtt/midge/internal/history"
 )
 
 // stamp is a time as it was written.
@@ -164,7 +167,22 @@ func (r *Replay) ParseTime(text string) (time.Time, error) {
 	if err != nil {
 		return time.Time{}, err
 	}
-	return s.at.Add(min(s.grain, r.archive.grain) - time.Nanosecond), nil
+	return r.movedLine(s).Add(min(s.grain, r.archive.grain) - time.Nanosecond), nil
+}
+
+// movedLine follows a time that was copied from a line to where its node's offset has put that line.
+func (r *Replay) movedLine(s stamp) time.Time {
+	at := s.at
+	for _, n := range r.Report.Nodes {
+		if moved := s.at.Add(n.Offset); n.Offset != 0 && s.grain <= time.Microsecond {
+			// A history that cannot be read fails the caller's next step.
+			_ = r.History.Scan(history.Query{From: moved, To: moved.Add(s.grain - 1), Nodes: []string{n.Name}}, func(*event.Event) bool {
+				at = moved
+				return false
+			})
+		}
+	}
+	return at
 }
 
 // ParseStart is ParseTime for the start of a range: before all lines that carry the time.

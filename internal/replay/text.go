@@ -2,7 +2,6 @@ package replay
 
 import (
 	"bufio"
-	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -61,7 +60,7 @@ func newTextReader(f *sourceFile, in *input) *textReader {
 }
 
 func (t *textReader) read() error {
-	if head, _ := t.lines.Peek(1024); bytes.IndexByte(head, 0) >= 0 {
+	if head, _ := t.lines.Peek(1024); isBinary(head) {
 		return errors.New("it is not a log: it holds binary data")
 	}
 	for {
@@ -87,6 +86,17 @@ func (t *textReader) read() error {
 			return err
 		}
 	}
+}
+
+// isBinary puts up with a stray control character, and with colour codes.
+func isBinary(head []byte) bool {
+	controls := 0
+	for _, b := range head {
+		if b < ' ' && b != '\n' && b != '\t' && b != '\r' && b != '\x1b' {
+			controls++
+		}
+	}
+	return controls > len(head)/32
 }
 
 func (t *textReader) noLog() error {

@@ -75,7 +75,7 @@ func (v *Survey) noteLevel(s *Statement) {
 	switch s.verb {
 	case connackReceived:
 		v.connacks, v.debug = true, true
-	case packet, connackSent, subscribeBegun, published, publishSent, publishArrived, routeSent, routeReceived, pingReceived:
+	case packet, connackSent, subscribeBegun, published, publishSent, publishArrived, routeSent, routeReceived, pingReceived, filterReleased:
 		v.debug = true
 	case connected:
 		v.connects, v.version5 = true, v.version5 || s.protocol == 5
