@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/midge-mqtt/midge/internal/console"
 	"github.com/midge-mqtt/midge/internal/replay"
 )
 
@@ -49,7 +50,9 @@ With --json it prints the state at --at, or at the end, and exits.`,
 				return printSummary(cmd.Context(), cmd.OutOrStdout(), r, moment)
 			}
 			printReport(cmd.OutOrStdout(), r)
-			return showReplay(cmd, flags, r, moment)
+			return runConsole(cmd, flags, func(_ context.Context, c *console.Console) (console.Landing, error) {
+				return console.Landing{Source: c.OpenReplay(r, paths), At: moment}, nil
+			})
 		},
 	}
 	cmd.Flags().StringVar(&at, "at", "", "the moment to show: a `TIME` in RFC 3339, in Unix seconds, or as the log writes it (default: the end)")

@@ -8,13 +8,14 @@ import (
 	"github.com/midge-mqtt/midge/event"
 )
 
+// blockWeight is how much one block holds. A step or a page decodes a whole block. Tests lower it.
+var blockWeight = 1024
+
 const (
-	// blockWeight is how much one block holds. A step or a page decodes a whole block.
-	blockWeight = 1024
-	// checkpointWeight is the least between two checkpoints, and so what a seek
-	// folds. A state that is larger than this is written less often, which keeps
-	// checkpoints from outgrowing the events.
-	checkpointWeight = 16 * blockWeight
+	// checkpointBlocks is the least between two checkpoints, and so what a seek
+	// folds. A large state is written less often, which keeps checkpoints from
+	// outgrowing the events.
+	checkpointBlocks = 16
 	// tailAge bounds what a crash can cost on a quiet node.
 	tailAge = time.Minute
 )
@@ -137,7 +138,7 @@ func (t *track) seal(f *file) error {
 		return nil
 	}
 	var checkpoint *event.Node
-	if !t.inSnapshot && t.unchecked >= max(checkpointWeight, (len(t.state.Clients)+len(t.state.Topics))/4) {
+	if !t.inSnapshot && t.unchecked >= max(checkpointBlocks*blockWeight, (len(t.state.Clients)+len(t.state.Topics))/4) {
 		checkpoint = t.state
 	}
 	b, err := f.write(t.node, t.tail, checkpoint)

@@ -80,9 +80,7 @@ func (v *Survey) noteLevel(s *Statement) {
 	case connected:
 		v.connects, v.version5 = true, v.version5 || s.protocol == 5
 	case unknown:
-		if !v.grants {
-			_, _, _, v.grants = cutGrant(s.Text, "")
-		}
+		v.grants = v.grants || s.Telling()
 	}
 }
 
