@@ -20,10 +20,9 @@ import (
 
 type exportFlags struct {
 	output, from, to, since string
-	payloads, asJSON        bool
+	payloads                bool
 	sources                 sourceFlags
-	node                    string
-	token                   tokenFlags
+	remote                  remoteFlags
 }
 
 // exported is what `midge export --json` prints.
@@ -53,10 +52,8 @@ ids, user names, addresses and topics.`,
 	cmd.Flags().StringVar(&f.to, "to", "", "the end of the range, as a `TIME` (default: now)")
 	cmd.Flags().StringVar(&f.since, "since", "", "start this `LONG` ago, such as 30m or 2d")
 	cmd.Flags().BoolVar(&f.payloads, "payloads", false, "keep the payloads that traces recorded, and lines that were not understood")
-	cmd.Flags().BoolVar(&f.asJSON, "json", false, "describe the bundle as JSON")
-	cmd.Flags().StringVar(&f.node, "node", "127.0.0.1", "the HTTP address of any node, as `HOST[:PORT]`")
 	cmd.MarkFlagsMutuallyExclusive("from", "since")
-	f.token.add(cmd)
+	f.remote.add(cmd)
 	f.sources.add(cmd)
 	return cmd
 }
@@ -80,7 +77,7 @@ func (f *exportFlags) run(cmd *cobra.Command, paths []string) error {
 	if err != nil {
 		return err
 	}
-	if f.asJSON {
+	if f.remote.json {
 		return json.NewEncoder(report).Encode(result)
 	}
 	for _, note := range result.Notes {
@@ -96,11 +93,13 @@ func (f *exportFlags) fromCluster(cmd *cobra.Command, w io.Writer, result *expor
 	if err != nil {
 		return err
 	}
-	token, err := f.token.resolve()
+	node, err := f.remote.connect(cmd)
 	if err != nil {
 		return err
 	}
-	summary, notes, err := replay.Export(cmd.Context(), w, f.node, token, o)
+	defer node.Close()
+	o.Cluster = node.info.Cluster
+	summary, notes, err := replay.Export(cmd.Context(), w, node.info.Members, node.peer, o)
 	result.BundleSummary, result.Notes = summary, append(result.Notes, notes...)
 	return err
 }

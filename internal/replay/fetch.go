@@ -15,33 +15,23 @@ import (
 	"github.com/midge-mqtt/midge/internal/nodeapi"
 )
 
-// Export writes a bundle of a running cluster, given the address of any of its
-// nodes. A node that does not answer is left out; the notes, which are also in
-// the bundle, say so.
-func Export(ctx context.Context, w io.Writer, address, token string, o BundleOptions) (summary BundleSummary, notes []string, err error) {
-	first, err := nodeapi.NewClient(address, token)
-	if err != nil {
-		return summary, nil, err
-	}
-	defer first.Close()
-	info, err := first.Info(ctx)
-	if err != nil {
-		return summary, nil, err
-	}
+// Dialer returns a client for one node of a cluster.
+type Dialer func(nodeapi.Member) (*nodeapi.Client, error)
+
+// Export writes a bundle of a running cluster. A node that does not answer is
+// left out; the notes, which are also in the bundle, say so.
+func Export(ctx context.Context, w io.Writer, members []nodeapi.Member, dial Dialer, o BundleOptions) (summary BundleSummary, notes []string, err error) {
 	h, folder, err := temporaryHistory()
 	if err != nil {
 		return summary, nil, err
 	}
 	defer func() { err = errors.Join(err, h.Close(), os.RemoveAll(folder)) }()
 
-	missing := make([]error, len(info.Members))
+	missing := make([]error, len(members))
 	var fetches errgroup.Group
-	for i, member := range info.Members {
-		if member.Name == info.Node {
-			member.HTTP = first.Address()
-		}
+	for i, member := range members {
 		fetches.Go(func() (err error) {
-			missing[i], err = fetch(ctx, member, token, h, o)
+			missing[i], err = fetch(ctx, member, dial, h, o)
 			return err
 		})
 	}
@@ -50,25 +40,21 @@ func Export(ctx context.Context, w io.Writer, address, token string, o BundleOpt
 	}
 	for i, cause := range missing {
 		if cause != nil {
-			notes = append(notes, fmt.Sprintf("Events of %s are missing (%v). Its data folder has them.", info.Members[i].Name, cause))
+			notes = append(notes, fmt.Sprintf("Events of %s are missing (%v). Its data folder has them.", members[i].Name, cause))
 		}
 	}
-	o.Cluster, o.Notes = info.Cluster, append(o.Notes, notes...)
+	o.Notes = append(o.Notes, notes...)
 	summary, err = WriteBundle(w, h, o)
 	return summary, notes, err
 }
 
 // fetch appends what one node has recorded of the range, from the snapshot before it.
-func fetch(ctx context.Context, member nodeapi.Member, token string, h *history.History, o BundleOptions) (missing, err error) {
-	if member.HTTP == "" {
-		return errors.New("its address is not known"), nil
-	}
-	client, missing := nodeapi.NewClient(member.HTTP, token)
+func fetch(ctx context.Context, member nodeapi.Member, dial Dialer, h *history.History, o BundleOptions) (missing, err error) {
+	client, missing := dial(member)
 	if missing != nil {
 		return missing, nil
 	}
 	defer client.Close()
-	client = client.Expecting(member.Name)
 	extent, missing := client.Extent(ctx)
 	if missing != nil || extent.LastSeq == 0 {
 		return missing, nil
