@@ -46,6 +46,7 @@ func newRootCommand() *cobra.Command {
 		newForgetCommand(),
 		newLoadtestCommand(),
 		newLogsCommand(),
+		newNodeCommand(),
 		newPasswdCommand(),
 		newReplayCommand(),
 		newSecretCommand(),

@@ -41,7 +41,7 @@ type Peers struct {
 	// TLS is the configuration of both ends.
 	TLS *tls.Config
 	// WrapLink, if set, is put between a link's socket and its TLS.
-	WrapLink func(*net.TCPConn) net.Conn
+	WrapLink func(net.Conn) net.Conn
 	// Source, if set, is the address to dial from.
 	Source net.IP
 }
@@ -129,8 +129,8 @@ func checkVersion(version byte) error {
 }
 
 func (p *Peers) wrap(stream Stream, conn net.Conn) net.Conn {
-	if socket, ok := conn.(*net.TCPConn); ok && stream == Link && p.WrapLink != nil {
-		return p.WrapLink(socket)
+	if stream == Link && p.WrapLink != nil {
+		return p.WrapLink(conn)
 	}
 	return conn
 }
