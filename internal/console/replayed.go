@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strconv"
 	"sync"
 	"time"
@@ -109,7 +110,10 @@ func (r *replayed) read(read importer) (*reading, error) {
 	}
 	imported, err := read(r.ctx, report)
 	if err != nil {
-		return nil, err
+		return nil, errors.New(r.withoutUploadFolders(err.Error()))
+	}
+	for i, note := range imported.Report.Notes {
+		imported.Report.Notes[i] = r.withoutUploadFolders(note)
 	}
 	report(replay.Progress{Stage: "Looking for findings"})
 	findings, err := health.Examine(r.ctx, imported.History, time.Time{})
@@ -117,6 +121,14 @@ func (r *replayed) read(read importer) (*reading, error) {
 		return nil, errors.Join(err, imported.Close())
 	}
 	return &reading{Replay: imported, chronicle: &chronicle.Chronicle{History: imported.History}, findings: findings}, nil
+}
+
+// withoutUploadFolders names uploaded files in a text as the operator knows them.
+func (r *replayed) withoutUploadFolders(text string) string {
+	if r.uploads == "" {
+		return text
+	}
+	return regexp.MustCompile(regexp.QuoteMeta(r.uploads)+`.upload\d+.`).ReplaceAllString(text, "")
 }
 
 // correct reads the files again. The old reading serves until the new one is whole.
