@@ -115,6 +115,9 @@ var stories = map[string]struct {
 		story(routed(5, "a", event.RouteAnnounced, ""), routed(5, "b", event.RouteLearned, "a"), routed(10, "a", event.RouteWithdrawn, "")),
 		[]string{"routes-disagree 13.."},
 	},
+	"a table that a text log cut short": {
+		story(routed(5, "a", event.RouteAnnounced, ""), on(6, "b", event.Event{Kind: event.TableReceived, Peer: "a", Count: 1})), nil,
+	},
 	"routes may differ while the link is down": {
 		story(about(9, "b", event.LinkDown, "a"), routed(10, "a", event.RouteAnnounced, "")), []string{"link-down 9.."},
 	},

@@ -15,17 +15,21 @@ type routeAudit map[string]*doubts
 type doubts struct {
 	since   map[route]time.Time
 	checked time.Time
+	// abridged holds the owners whose table came from a text log, which lists only its start.
+	abridged map[string]bool
 }
 
 // route is a filter that owner asks its peers for.
 type route struct{ owner, filter string }
 
-func (a routeAudit) doubt(holder string, r route, at time.Time) {
+func (a routeAudit) of(holder string) *doubts {
 	if a[holder] == nil {
-		a[holder] = &doubts{since: map[route]time.Time{}}
+		a[holder] = &doubts{since: map[route]time.Time{}, abridged: map[string]bool{}}
 	}
-	a[holder].since[r] = at
+	return a[holder]
 }
+
+func (a routeAudit) doubt(holder string, r route, at time.Time) { a.of(holder).since[r] = at }
 
 // doubtAll compares whole tables, both ways, between a node and each of its peers.
 func (a routeAudit) doubtAll(state *event.State, name string, at time.Time) {
@@ -66,7 +70,10 @@ func (m *Monitor) auditRoutes(n *event.Node, e *event.Event) {
 		} else if d := m.routes[n.Name]; d != nil {
 			delete(d.since, r)
 		}
+	case event.TableContinued:
+		delete(m.routes.of(n.Name).abridged, e.Peer)
 	case event.TableReceived:
+		m.routes.of(n.Name).abridged[e.Peer] = e.Count > len(e.Filters)
 		if owner := m.state.Nodes[e.Peer]; owner != nil {
 			m.routes.doubtTable(n, owner, e.Time)
 		}
@@ -83,7 +90,7 @@ func (m *Monitor) resolveDoubts(holder *event.Node, d *doubts, now time.Time) {
 	for r, since := range d.since {
 		owner := m.state.Nodes[r.owner]
 		switch {
-		case owner.Announced[r.filter] == holder.Routes[r.owner][r.filter] || !canCompare(holder, owner):
+		case owner.Announced[r.filter] == holder.Routes[r.owner][r.filter] || d.abridged[r.owner] || !canCompare(holder, owner):
 			delete(d.since, r) // a new link brings the whole table, and with it fresh doubts
 		case now.Sub(since) >= settle && owner.LastEvent.Sub(since) >= settle && now.Sub(owner.LastEvent).Abs() < settle:
 			if count[r.owner]++; count[r.owner] == 1 || r.filter < example[r.owner] {
