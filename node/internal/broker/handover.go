@@ -1,9 +1,12 @@
 package broker
 
 import (
+	"github.com/cespare/xxhash/v2"
+
 	"github.com/midge-mqtt/midge/event"
 	"github.com/midge-mqtt/midge/internal/wire"
 	"github.com/midge-mqtt/midge/node/internal/codec"
+	"github.com/midge-mqtt/midge/node/internal/journal"
 )
 
 // This file holds the steps by which a session gets a connection or changes hands.
@@ -68,6 +71,8 @@ func (b *Broker) Own(s *Session) {
 		return
 	}
 	b.align(s, s.listFlights(), true)
+	// Owners on two sides of a partition should not give one packet id to different messages.
+	s.lastID = uint16(xxhash.Sum64String(journal.NumberName(b.clock.Unique())))
 	s.owned = true
 	b.counts.Sessions++
 	b.observer.Event(event.Event{Kind: event.SessionOwned, Client: s.id, User: c.User, Count: s.queue.Len()})

@@ -3,6 +3,8 @@ package broker
 import (
 	"strings"
 
+	"github.com/cespare/xxhash/v2"
+
 	"github.com/midge-mqtt/midge/internal/wire"
 	"github.com/midge-mqtt/midge/node/internal/gate"
 )
@@ -86,25 +88,28 @@ func (c *Conn) checkSupported(p *wire.Publish) error {
 // a node that has died, so it publishes the repeat under the first try's token.
 func (c *Conn) publishOnce(m *Message, packetID uint16) *gate.Gate {
 	b, s := c.broker, c.session
-	token, repeat := s.inbound[packetID]
+	first, repeat := s.inbound[packetID]
 	if s.inbound == nil {
-		s.inbound = map[uint16]ID{}
+		s.inbound = map[uint16]Inbound{}
 	}
-	switch {
-	case s.copy == nil && repeat:
-		return nil
-	case s.copy == nil:
-		s.inbound[packetID] = ID{}
+	if s.copy == nil {
+		if s.inbound[packetID] = first; repeat {
+			return nil
+		}
 		return c.publish(m, nil)
-	case repeat:
-		m.Token, m.Again = token, true
+	}
+	sum := xxhash.Sum64String(m.Topic) ^ xxhash.Sum64(m.Payload)
+	switch {
+	// Another message under the id of an earlier connection is a new one: the client released the id across a partition.
+	case repeat && (first.Sum == sum || first.Token.Stamp > c.epoch):
+		m.Token, m.Again = first.Token, true
 		return c.publish(m, b.Round().Safe) // staged, so as not to overtake the first try
 	case b.journal.Err() != nil:
 		b.observer.Dropped(m, c.id, "", DropDiskFailing, 1)
 		return gate.Refused()
 	}
 	m.Token = ID{b.streams.tokens, b.clock.Stamp()}
-	s.inbound[packetID], s.copy.Version = m.Token, m.Token.Stamp
+	s.inbound[packetID], s.copy.Version = Inbound{packetID, m.Token, sum}, m.Token.Stamp
 	return c.publish(m, b.recordNow(s))
 }
 

@@ -123,6 +123,9 @@ func (b *Broker) Absorb(s *Session, p *Plan, others []*Snapshot, collected []Ite
 	if len(candidates) > 0 {
 		b.absorb(s, p, candidates)
 	}
+	for _, other := range others {
+		b.releaseAbandoned(s, &other.State)
+	}
 	s.copy.Lossy, s.copy.Deadline = false, p.Merged.Deadline
 	b.recordNow(s)
 }
@@ -148,6 +151,25 @@ func (b *Broker) absorb(s *Session, p *Plan, candidates []candidate) {
 			b.take(s, next.Item)
 		}
 		present[i.key()] = true
+	}
+}
+
+// releaseAbandoned has PUBREL sent for the QoS 2 flights of an earlier connection
+// that s never knew. The client may still hold their packet ids, and would take
+// the next message under one for a repeat.
+func (b *Broker) releaseAbandoned(s *Session, other *State) {
+	if other.Epoch >= s.copy.Epoch {
+		return
+	}
+	used := map[uint16]bool{}
+	for _, f := range s.listFlights() {
+		used[f.PacketID] = true
+	}
+	for _, f := range other.Flights {
+		if f.QoS == 2 && !used[f.PacketID] {
+			b.launch(s, flight{entry: entry{qos: 2}, packetID: f.PacketID, released: true})
+			s.freeIDs = 0
+		}
 	}
 }
 

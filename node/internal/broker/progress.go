@@ -75,7 +75,7 @@ func (b *Broker) state(s *Session) State {
 	state := c.State
 	state.Flights = s.listFlights()
 	for _, packetID := range slices.Sorted(maps.Keys(s.inbound)) {
-		state.Inbound = append(state.Inbound, Inbound{packetID, s.inbound[packetID]})
+		state.Inbound = append(state.Inbound, s.inbound[packetID])
 	}
 	return state
 }
@@ -139,10 +139,10 @@ func (b *Broker) take(s *Session, item *Item) {
 func (b *Broker) setState(s *Session, state State, thorough bool) {
 	c := s.copy
 	if s.inbound = nil; len(state.Inbound) > 0 {
-		s.inbound = make(map[uint16]ID, len(state.Inbound))
+		s.inbound = make(map[uint16]Inbound, len(state.Inbound))
 	}
 	for _, in := range state.Inbound {
-		s.inbound[in.PacketID] = in.Token
+		s.inbound[in.PacketID] = in
 	}
 	flights := state.Flights
 	state.Flights, state.Inbound = nil, nil

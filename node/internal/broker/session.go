@@ -41,8 +41,8 @@ type Session struct {
 	written int
 	// freeIDs counts the packet ids after lastID that are known not to be in use.
 	lastID, freeIDs uint16
-	// inbound holds the client's QoS 2 packet ids that await PUBREL, each with its token.
-	inbound map[uint16]ID
+	// inbound holds the client's QoS 2 packet ids that await PUBREL.
+	inbound map[uint16]Inbound
 	// drops counts the messages lost, by reason. Most sessions never need it.
 	drops map[string]int64
 

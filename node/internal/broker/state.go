@@ -87,12 +87,15 @@ func (f *Flight) Layout(c *codec.Coder) {
 type Inbound struct {
 	PacketID uint16
 	Token    ID
+	// Sum is a hash of the message.
+	Sum uint64
 }
 
 // Layout implements codec.Record.
 func (i *Inbound) Layout(c *codec.Coder) {
 	codec.Number(c, &i.PacketID)
 	i.Token.Layout(c)
+	c.Fixed(&i.Sum)
 }
 
 // Summary is a persistent session without its messages.

@@ -20,7 +20,9 @@ func (c *Cluster) gather(cl *claim, plan *broker.Plan, sources []answer, inPlace
 	if inPlace {
 		s := c.broker.Session(cl.client)
 		known := s.Known()
-		sources = slices.DeleteFunc(slices.Clone(sources), func(a answer) bool { return a.link == nil || known != nil && known.Covers(&a.copy.Seen) })
+		sources = slices.DeleteFunc(slices.Clone(sources), func(a answer) bool {
+			return a.link == nil || known != nil && known.Covers(&a.copy.Seen) && a.copy.Epoch == s.Epoch()
+		})
 		c.fetchAll(cl, plan, sources, known, func(others []*broker.Snapshot) {
 			c.broker.Absorb(s, plan, others, nil)
 			done(s)

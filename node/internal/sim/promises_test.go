@@ -1,0 +1,177 @@
+package sim
+
+import (
+	"fmt"
+	"math/bits"
+	"slices"
+	"time"
+
+	"github.com/midge-mqtt/midge/internal/topic"
+	"github.com/midge-mqtt/midge/node/internal/broker"
+)
+
+func (s *story) awaitHealth() { s.await(30*time.Second, s.unhealthy) }
+
+func (s *story) unhealthy() string {
+	for _, n := range s.nodes {
+		if linked, _ := n.run.cluster.Peers(); !n.run.cluster.Ready() || bits.OnesCount64(uint64(linked)) != len(s.nodes)-1 {
+			return n.name + " is not ready, or not linked to all"
+		}
+	}
+	return ""
+}
+
+func (s *story) unsubscribed() string {
+	for _, c := range s.clients {
+		if !c.online || len(c.confirmed) < len(c.filters) {
+			return c.id + " is not online and subscribed"
+		}
+	}
+	return ""
+}
+
+func (s *story) unmourned() string {
+	for _, lamp := range s.lamps {
+		if lamp.end == nil && s.wills[lamp.id] == 0 {
+			return "the will of " + lamp.id + " is not published"
+		}
+	}
+	return ""
+}
+
+// unfinished returns what keeps the cluster from being at rest: all linked, all
+// delivered, and each client with one connection and two copies of its session.
+func (s *story) unfinished() string {
+	if complaint := s.unhealthy(); complaint != "" {
+		return complaint
+	}
+	for _, c := range s.clients {
+		if !c.settled && (!c.online || len(c.outstanding) > 0) {
+			return c.id + " is offline, or has messages unacknowledged"
+		}
+		if complaint := s.misplaced(c); complaint != "" {
+			return complaint
+		}
+	}
+	for _, n := range s.nodes {
+		if *n.run.broker.Digest() != *s.nodes[0].run.broker.Digest() {
+			return n.name + " holds other facts than " + s.nodes[0].name
+		}
+	}
+	for _, c := range s.subscribers {
+		if m := s.firstMissing(c); m != nil {
+			return fmt.Sprintf("%s never got %s, which was acknowledged", c.id, m.name)
+		}
+	}
+	if !s.stormy {
+		if m := s.firstMissing(s.group...); m != nil {
+			return fmt.Sprintf("the shared group never got %s, which was acknowledged", m.name)
+		}
+	}
+	return ""
+}
+
+func (s *story) misplaced(c *client) string {
+	var owners, copies, connections int
+	for _, n := range s.nodes {
+		session := n.run.broker.Session(c.id)
+		if session == nil {
+			continue
+		}
+		if copies++; session.Owned() {
+			owners++
+		}
+		if session.Conn() != nil {
+			connections++
+		}
+		if session.Persistent() && !session.Placement().Settled {
+			return fmt.Sprintf("the copy of %s on %s is not settled", c.id, n.name)
+		}
+	}
+	wanted := 2
+	if c.clean {
+		wanted = 1
+	}
+	return unless(!c.online || owners == 1 && connections == 1 && copies == wanted,
+		fmt.Sprintf("%s has %d owners, %d connections and %d copies", c.id, owners, connections, copies))
+}
+
+// firstMissing returns an acknowledged message, published after SUBACK, that none of the clients got.
+func (s *story) firstMissing(clients ...*client) *message {
+	c := clients[0]
+	filters := c.filters
+	if s.stormy {
+		filters = filters[:1] // A later SUBACK may have come while a peer was out of reach.
+	}
+	for _, publisher := range s.publishers {
+		for _, m := range publisher.messages {
+			wanted := slices.ContainsFunc(filters, func(filter string) bool {
+				_, plain, _ := topic.SplitShared(filter)
+				return c.subscribed[filter] != 0 && c.subscribed[filter] < m.sent && topic.Match(plain, m.topic)
+			})
+			if wanted && m.acknowledged && !slices.ContainsFunc(clients, func(c *client) bool { return c.got[m.name] > 0 }) {
+				return m
+			}
+		}
+	}
+	return nil
+}
+
+// checkDeliveries holds a story with one fault at a time to Session Present, exactly once, and order.
+func (s *story) checkDeliveries() {
+	s.pass(time.Second) // for repeats that are yet to come
+	byName := map[string]*message{}
+	for _, publisher := range s.publishers {
+		for _, m := range publisher.messages {
+			byName[m.name] = m
+		}
+	}
+	if len(s.subscribers[0].got) == 0 {
+		s.fail("nothing was delivered at all")
+	}
+	for _, c := range s.clients {
+		if s.stormy {
+			return
+		}
+		if c.forgotten > 0 {
+			s.fail("the session of %s was not present", c.id)
+		}
+		latest := map[*client]int{}
+		for _, name := range c.order {
+			m := byName[name]
+			if c.qos == 2 && m.from.qos == 2 && c.got[name] > 1 {
+				s.fail("%s got %s %d times at QoS 2", c.id, name, c.got[name])
+			}
+			if m.number < latest[m.from] && m.acknowledged && !slices.Contains(s.group, c) {
+				s.fail("%s got %s after number %d", c.id, name, latest[m.from])
+			}
+			latest[m.from] = max(latest[m.from], m.number)
+		}
+	}
+}
+
+func (s *story) checkRetained() {
+	for _, publisher := range s.publishers {
+		var kept broker.Message
+		if f := s.nodes[0].run.broker.RetainedFact("kept/" + publisher.id); f != nil && kept.Decode(f.Value) != nil {
+			s.fail("the retained message of %s cannot be read", publisher.id)
+		}
+		for _, m := range slices.Backward(publisher.messages) {
+			if m.name == string(kept.Payload) || s.stormy && len(kept.Payload) > 0 {
+				break
+			}
+			if m.retain && m.acknowledged {
+				s.fail("%q is retained, though %s was acknowledged later", kept.Payload, m.name)
+				break
+			}
+		}
+	}
+}
+
+func (s *story) checkWills() {
+	for _, lamp := range s.lamps {
+		if count := s.wills[lamp.id]; lamp.online && count > 0 || !s.stormy && count > 1 {
+			s.fail("the will of %s was published %d times; online: %v", lamp.id, count, lamp.online)
+		}
+	}
+}
