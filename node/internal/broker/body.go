@@ -75,7 +75,7 @@ type reference struct {
 
 func (r *reference) layout(c *codec.Coder) {
 	identity, t := r.identity(), r.terms()
-	codec.Number(c, &r.copy)
+	c.Fixed(&r.copy)
 	codec.Number(c, &r.order)
 	codec.Number(c, &r.offset)
 	codec.Number(c, &r.size)

@@ -8,8 +8,6 @@ package broker
 import (
 	"time"
 
-	"github.com/cespare/xxhash/v2"
-
 	"github.com/midge-mqtt/midge/event"
 	"github.com/midge-mqtt/midge/internal/topic"
 	"github.com/midge-mqtt/midge/internal/wire"
@@ -53,7 +51,7 @@ type Broker struct {
 	// arrived holds the QoS 1 and 2 messages that came over links, so that clean
 	// sessions, which remember nothing, are spared what a new link repeats.
 	arrived IDSet
-	// serial numbers copies, queue entries and segments on disk.
+	// serial numbers queue entries and segments on disk.
 	serial uint64
 
 	// Work that Flush or Tick finishes.
@@ -73,8 +71,6 @@ type streams struct {
 	tokens    uint64
 	// direct is for what an owner puts into one session itself.
 	direct uint64
-	// changes is for changes of subscriptions. It is the same in every run, since they are never forgotten.
-	changes uint64
 }
 
 // scratch is memory that the data path uses again for each message.
@@ -111,7 +107,7 @@ type Counts struct {
 func New(c Config) (*Broker, error) {
 	b := &Broker{
 		name: c.Name, limits: c.Limits, access: c.Access, observer: c.Observer, clock: c.Clock,
-		streams:  streams{published: c.Boot, tokens: c.Boot + 1, direct: c.Boot + 2, changes: xxhash.Sum64String(c.Name)},
+		streams:  streams{published: c.Boot, tokens: c.Boot + 1, direct: c.Boot + 2},
 		sessions: map[string]*Session{}, wills: map[string]*delayedWill{}, facts: newFacts(),
 	}
 	b.cluster = alone{b}

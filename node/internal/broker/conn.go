@@ -157,11 +157,8 @@ func (c *Conn) Arrival() Arrival { return Arrival{c.id, c.user, c.cleanStart} }
 // Epoch returns the connection's stamp. Of two connections with one client id, the later stays.
 func (c *Conn) Epoch() uint64 { return c.epoch }
 
-// Restamp gives a connection that is not bound a new epoch, and returns it.
-func (c *Conn) Restamp() uint64 {
-	c.epoch = c.broker.clock.Unique()
-	return c.epoch
-}
+// Restamp gives a connection that is not bound a new epoch.
+func (c *Conn) Restamp() { c.epoch = c.broker.clock.Unique() }
 
 // Will returns the connection's will, or nil.
 func (c *Conn) Will() *Will { return c.will }
@@ -243,7 +240,9 @@ func (c *Conn) close(how closing) {
 		persistent := s.copy != nil && c.expiry > 0
 		b.observer.Event(event.Event{Kind: event.ClientDisconnected, Client: c.id, Reason: how.reason, Peer: how.peer, Persistent: persistent})
 	} else {
-		c.sendConnack() // MQTT-3.14.0-1
+		// DISCONNECT needs a CONNACK first (MQTT-3.14.0-1), and that must not make the client drop its session.
+		c.present = !c.cleanStart
+		c.sendConnack()
 		b.observer.Event(event.Event{Kind: event.ClientRefused, Client: c.id, Address: c.address, User: c.user, Reason: how.reason})
 	}
 	if how.code.Failed() {

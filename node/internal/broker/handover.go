@@ -113,7 +113,7 @@ func (b *Broker) Bind(c *Conn) *Session {
 	} else {
 		s = &Session{id: c.id, owned: true, frozen: true}
 		if c.expiry > 0 {
-			s.copy = &copyState{number: b.nextSerial()}
+			s.copy = &copyState{number: b.clock.Unique()}
 		}
 		b.sessions[c.id] = s
 		b.counts.Sessions++

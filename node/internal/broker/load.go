@@ -90,7 +90,6 @@ func (l *loader) readSession(client string, value []byte) error {
 	s := &Session{id: client, copy: &copyState{number: stored.number}, permissions: l.permissionsFor(stored.Listener, stored.User, client)}
 	c := &loadedCopy{session: s, state: stored.State}
 	l.sessions[client], l.copies[stored.number], l.order = s, c, append(l.order, c)
-	l.serial = max(l.serial, stored.number)
 	return nil
 }
 
@@ -120,7 +119,7 @@ func (l *loader) readSegment(name string, value []byte) error {
 		var r reference
 		r.layout(&c)
 		c.Require(kind == recordReference && int(r.offset) < len(value))
-		l.serial = max(l.serial, r.order, r.copy, segment.number)
+		l.serial = max(l.serial, r.order, segment.number)
 		if owner := l.copies[r.copy]; owner != nil && c.Err() == nil {
 			r.body = segment
 			l.hold(owner.session, &r.entry)

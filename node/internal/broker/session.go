@@ -58,7 +58,8 @@ type copyState struct {
 	// State has no Flights or Inbound here; they are made when it is sent or stored.
 	State
 	Placement
-	// number ties the queue's entries on disk to this copy.
+	// number is unique to this copy's history: it ties the queue's entries on disk
+	// to the copy, and is the stream of the changes of subscriptions made on it.
 	number uint64
 	// orphans are flights whose message has not reached this copy.
 	orphans []Flight
@@ -76,6 +77,8 @@ type copyState struct {
 type Placement struct {
 	// Term is the stamp of the latest claim that this copy took part in.
 	Term uint64
+	// Awaited is the epoch of the connection whose claim this copy has yielded to, until that is settled.
+	Awaited uint64
 	// Partner is the standby if this node is the owner, and else the owner.
 	Partner string
 	// Settled says that this copy and its partner's are in step over a live link,
@@ -86,8 +89,13 @@ type Placement struct {
 // ID returns the client id.
 func (s *Session) ID() string { return s.id }
 
-// Conn returns the session's connection, or nil.
-func (s *Session) Conn() *Conn { return s.conn }
+// Conn returns the session's connection. It is nil if there is none, or no session.
+func (s *Session) Conn() *Conn {
+	if s == nil {
+		return nil
+	}
+	return s.conn
+}
 
 // Owned reports whether this node owns the session.
 func (s *Session) Owned() bool { return s.owned }

@@ -68,7 +68,7 @@ func (b *Broker) Restore(client string, p *Plan, base *Snapshot) *Session {
 	c := s.copy
 	state := base.State
 	state.Changes = p.Merged.Changes.clone()
-	c.State, c.number = State{Deadline: state.Deadline}, b.nextSerial()
+	c.State, c.number = State{Deadline: state.Deadline}, b.clock.Unique()
 	for i := range base.Items {
 		b.take(s, &base.Items[i])
 	}

@@ -1,6 +1,8 @@
 package broker
 
 import (
+	"slices"
+
 	"github.com/midge-mqtt/midge/event"
 	"github.com/midge-mqtt/midge/internal/topic"
 	"github.com/midge-mqtt/midge/internal/wire"
@@ -35,7 +37,7 @@ func (c *Conn) onFilters(p wire.Packet) error {
 // earlier retained messages have arrived.
 func (c *Conn) onSubscribe(packetID uint16, requests []wire.Request) {
 	b, s := c.broker, c.session
-	change := ID{b.streams.changes, b.clock.Stamp()}
+	change := b.nextChange(s)
 	codes := make([]wire.Code, len(requests))
 	var added, wantRetained []Subscription
 	for i, r := range requests {
@@ -80,7 +82,7 @@ func (c *Conn) onUnsubscribe(packetID uint16, requests []wire.Request) {
 		codes[i] = wire.NoSubscription
 		b.observer.Event(event.Event{Kind: event.Unsubscribed, Client: c.id, Filter: r.Filter, Refcount: b.refcount(r.Filter), Reason: "not-held"})
 	}
-	c.hold(heldReply{gate: b.confirm(s, ID{b.streams.changes, b.clock.Stamp()}, &Update{Removed: removed}), send: func() {
+	c.hold(heldReply{gate: b.confirm(s, b.nextChange(s), &Update{Removed: removed}), send: func() {
 		out := c.nextPacket()
 		*out = wire.AppendUnsuback(*out, packetID, codes, c.version)
 	}})
@@ -92,11 +94,36 @@ func (b *Broker) confirm(s *Session, change ID, u *Update) *gate.Gate {
 	if s.copy == nil || len(u.Added)+len(u.Removed) == 0 {
 		return announced
 	}
-	s.copy.Changes.addUpTo(change)
+	s.noteChange(change)
 	s.copy.Version = change.Stamp
 	confirmed := gate.New()
 	confirmed.Follow(b.record(s, u))
 	confirmed.Follow(b.Round().Safe)
 	confirmed.Release()
 	return confirmed
+}
+
+func (b *Broker) nextChange(s *Session) ID {
+	change := ID{Stamp: b.clock.Stamp()}
+	if s.copy != nil {
+		change.Stream = s.copy.number
+	}
+	return change
+}
+
+// noteChange records a change of subscriptions. Of a long history, it forgets the oldest that no subscription stems from.
+func (s *Session) noteChange(change ID) {
+	const kept = 32
+	changes := &s.copy.Changes
+	known := len(changes.marks)
+	if changes.addUpTo(change); len(changes.marks) == known || known < 2*kept {
+		return
+	}
+	current := map[uint64]bool{}
+	for _, sub := range s.subs {
+		current[sub.Change.Stream] = true
+	}
+	slices.SortFunc(changes.marks, compareIDs)
+	oldest := changes.marks[len(changes.marks)-kept].Stamp
+	changes.marks = slices.DeleteFunc(changes.marks, func(mark ID) bool { return mark.Stamp < oldest && !current[mark.Stream] })
 }

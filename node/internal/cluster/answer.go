@@ -35,7 +35,7 @@ func (from caller) onClaim(r *request) {
 		c.holdWill(from.Link, r.client, r.rank.epoch, r.will)
 	}
 	if s = b.Session(r.client); s.Persistent() {
-		s.Placement().Term = max(s.Placement().Term, r.rank.term)
+		s.Placement().Term, s.Placement().Awaited = max(s.Placement().Term, r.rank.term), r.rank.epoch
 		reply.copy = b.Summary(s)
 	}
 	if reply.ended = b.FactStamp(broker.FactSessionEnded, r.client); !involved {
@@ -49,29 +49,30 @@ func (from caller) onClaim(r *request) {
 // refuses reports whether this node has a better right to the session than the claimant.
 func (c *Cluster) refuses(r *request, claimant *peer) bool {
 	ours, holds := c.standing(r.client)
-	owner := ""
-	if s := c.broker.Session(r.client); s.Persistent() && !s.Owned() && s.Placement().Settled {
-		owner = s.Placement().Partner
-	}
-	if cl := c.claims[r.client]; cl != nil && cl.owner != nil {
-		owner = cl.owner.peer.name
-	} else if cl != nil {
+	cl := c.claims[r.client]
+	if cl != nil && cl.owner == nil {
 		ours, holds = cl.rank, true
 	}
 	if holds {
 		return ours.above(r.rank) && !c.drain.leaving
 	}
-	// A standby speaks for an owner that it can reach and the claimant cannot.
-	return r.rank.epoch == 0 && owner != "" && owner != claimant.name && !slices.Contains(r.asked, owner)
+	// A holder speaks for an owner, or one in the making, that it can reach and the claimant may not.
+	owner, epoch := "", uint64(0)
+	if s := c.broker.Session(r.client); cl != nil {
+		owner, epoch = cl.owner.peer.name, cl.rank.epoch
+	} else if s.Persistent() && (s.Placement().Settled || s.Placement().Awaited != 0) {
+		owner, epoch = s.Placement().Partner, s.Placement().Awaited
+	}
+	return (r.rank.epoch == 0 || r.rank.epoch < epoch) && owner != claimant.name && c.linkTo(owner) != nil && !slices.Contains(r.asked, owner)
 }
 
 // yield stops serving a client in favour of node, where it has just connected if arrival is set.
 func (c *Cluster) yield(client, node string, arrival *broker.Arrival) {
 	b := c.broker
-	c.giveUp(client, node, arrival != nil)
+	c.giveUp(client, node)
 	if s := b.Session(client); arrival != nil {
 		b.Displace(*arrival, node)
-	} else if s != nil && s.Conn() != nil {
+	} else if s.Conn() != nil {
 		s.Conn().Lose(node, false)
 	}
 	s := b.Session(client)
@@ -84,7 +85,7 @@ func (c *Cluster) yield(client, node string, arrival *broker.Arrival) {
 		l.send(frameUnsettle, &about{client: client})
 	}
 	// If the claim comes to nothing, this copy must not be left without an owner.
-	at.Partner, at.Settled = node, false
+	at.Partner, at.Settled, at.Awaited = node, false, 0
 	c.repairLater(client)
 }
 

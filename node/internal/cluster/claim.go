@@ -96,7 +96,7 @@ func (c *Cluster) Connect(conn *broker.Conn) {
 		conn.Refuse()
 		return
 	}
-	c.giveUp(arrival.Client, c.config.Name, true)
+	c.giveUp(arrival.Client, c.config.Name)
 	c.broker.Displace(arrival, c.config.Name)
 	cl := &claim{client: arrival.Client, conn: conn}
 	if c.register(cl); c.stable() {
@@ -116,7 +116,7 @@ func (c *Cluster) register(cl *claim) {
 	}
 	if s := c.broker.Session(cl.client); s.Persistent() {
 		c.broker.Freeze(s)
-		s.Placement().Settled = false
+		s.Placement().Settled, s.Placement().Awaited = false, 0
 	}
 }
 
@@ -147,7 +147,7 @@ func (c *Cluster) end(cl *claim) {
 }
 
 // giveUp ends this node's claim, if it has one, in favour of one on node.
-func (c *Cluster) giveUp(client, node string, raced bool) {
+func (c *Cluster) giveUp(client, node string) {
 	cl := c.claims[client]
 	if cl == nil {
 		return
@@ -155,14 +155,14 @@ func (c *Cluster) giveUp(client, node string, raced bool) {
 	if c.end(cl); cl.owner != nil {
 		cl.owner.reply(&flag{})
 	} else if cl.conn != nil {
-		cl.conn.Lose(node, raced)
+		cl.conn.Lose(node, true)
 	}
 }
 
 // restart replaces a claim by a fresh one. A standby leaves that to its owner.
 func (c *Cluster) restart(cl *claim, delay time.Duration) {
 	if cl.owner != nil {
-		c.giveUp(cl.client, "", false)
+		c.giveUp(cl.client, "")
 		c.repairLater(cl.client)
 		return
 	}
@@ -214,8 +214,7 @@ func (c *Cluster) ask(cl *claim) {
 	cl.rank, _ = c.standing(cl.client)
 	r := &request{client: cl.client}
 	if cl.conn != nil {
-		// The clock may have caught up with the cluster's since the client connected.
-		cl.rank.epoch, r.arrival, r.will = cl.conn.Restamp(), new(cl.conn.Arrival()), cl.conn.Will()
+		cl.rank.epoch, r.arrival, r.will = cl.conn.Epoch(), new(cl.conn.Arrival()), cl.conn.Will()
 		c.forgetWill(cl.client, cl.rank.epoch)
 	} else if cl.rank.epoch == 0 {
 		r.asked = c.linkedNames
@@ -258,7 +257,7 @@ func (c *Cluster) decide(cl *claim) {
 	}
 	sources := c.validCopies(cl)
 	s := b.Session(cl.client)
-	live := s != nil && s.Conn() != nil
+	live := s.Conn() != nil
 	if live && !s.Persistent() {
 		c.end(cl)
 		return
@@ -327,14 +326,15 @@ func (c *Cluster) overtaken(cl *claim, sources []answer, s *broker.Session) bool
 	if cl.rank.epoch == 0 {
 		return false
 	}
-	if !cl.conn.Open() && (s == nil || s.Conn() == nil) {
+	if !cl.conn.Open() && s.Conn() == nil {
 		return true
 	}
 	later := slices.ContainsFunc(sources, func(a answer) bool { return a.copy.Epoch > cl.rank.epoch })
-	if later && cl.conn == nil {
-		s.Conn().Lose("", false)
+	if !later && c.broker.FactStamp(broker.FactSessionEnded, cl.client) <= cl.rank.epoch {
+		return false
 	}
-	return later || c.broker.FactStamp(broker.FactSessionEnded, cl.client) > cl.rank.epoch
+	cmp.Or(cl.conn, s.Conn()).Lose("", false)
+	return true
 }
 
 // startAfresh gives a new connection a new session. A tombstone ends the old

@@ -185,7 +185,7 @@ func (l *Link) objection(h *hello, p *peer) string {
 func (l *Link) establish(p *peer, h *hello) {
 	c := l.cluster
 	c.greeting = slices.DeleteFunc(c.greeting, func(other *Link) bool { return other == l })
-	c.clock.Observe(h.met)
+	c.catchUpClock(h.met)
 	c.clock.Stop(p.redial)
 	if l.dialed != "" {
 		p.dialing = false
@@ -209,6 +209,21 @@ func (l *Link) establish(p *peer, h *hello) {
 	}
 	c.linksChanged()
 	c.unsettle(func(s *broker.Session) bool { return !s.Placement().Settled || s.Placement().Partner == "" })
+}
+
+// catchUpClock takes in a new peer's stamp. If this node's clock was behind, the
+// connections that await their claims are stamped again, or they would lose to older ones.
+func (c *Cluster) catchUpClock(stamp uint64) {
+	behind := c.clock.Stamp() < stamp
+	if c.clock.Observe(stamp); !behind {
+		return
+	}
+	for _, client := range slices.Sorted(maps.Keys(c.claims)) {
+		if conn := c.claims[client].conn; conn != nil {
+			c.WillSettled(client, conn.Epoch())
+			conn.Restamp()
+		}
+	}
 }
 
 // lose deals with the end of a peer's link.

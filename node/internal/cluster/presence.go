@@ -42,7 +42,7 @@ func (l *Link) onPresence(p *presence) {
 	c.clock.Observe(p.epoch)
 	c.holdWill(l, p.client, p.epoch, p.will)
 	b.WithdrawWill(p.client, p.epoch)
-	if s := b.Session(p.client); s != nil && s.Conn() != nil && s.Epoch() < p.epoch {
+	if s := b.Session(p.client); s.Conn() != nil && s.Epoch() < p.epoch {
 		s.Conn().Lose(l.peer.name, false)
 	}
 	if s := b.Session(p.client); p.owned && s.Persistent() && s.Owned() {

@@ -79,7 +79,7 @@ func (from caller) onHold(h *hold) {
 	inPlace := s != nil && s.Mirrors(&h.summary.State) && b.Follow(s, &broker.Update{Previous: h.baseVersion, State: h.summary.State})
 	cl := &claim{client: h.client, owner: &from}
 	c.register(cl)
-	cl.rank.term = h.stamp
+	cl.rank = rank{epoch: h.summary.Epoch, term: h.stamp}
 	plan := broker.NewPlan([]*broker.Summary{&h.summary}, true)
 	c.gather(cl, plan, []answer{{link: from.Link, copy: &h.summary}}, inPlace, func(s *broker.Session) {
 		*s.Placement() = broker.Placement{Term: h.stamp, Partner: from.peer.name, Settled: true}
@@ -92,7 +92,7 @@ func (from caller) onHold(h *hold) {
 // makeRoom reports whether this node may become the standby, and clears away what is older than the session.
 func (c *Cluster) makeRoom(h *hold) bool {
 	if cl := c.claims[h.client]; cl != nil && cl.owner != nil && cl.rank.term < h.stamp {
-		c.giveUp(h.client, "", false)
+		c.giveUp(h.client, "")
 	}
 	s := c.broker.Session(h.client)
 	if s != nil && !s.Persistent() && s.Conn().Epoch() < h.summary.Epoch {

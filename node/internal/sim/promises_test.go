@@ -96,7 +96,15 @@ func (s *story) misplaced(c *client) string {
 		fmt.Sprintf("%s has %d owners, %d connections and %d copies", c.id, owners, connections, copies))
 }
 
-// firstMissing returns an acknowledged message, published after SUBACK, that none of the clients got.
+// isOwed reports whether m was acknowledged, and was published after the SUBACK of one of the filters.
+func (c *client) isOwed(m *message, filters []string) bool {
+	return m.acknowledged && slices.ContainsFunc(filters, func(filter string) bool {
+		_, plain, _ := topic.SplitShared(filter)
+		return c.subscribed[filter] != 0 && c.subscribed[filter] < m.sent && topic.Match(plain, m.topic)
+	})
+}
+
+// firstMissing returns a message that is owed and that none of the clients got.
 func (s *story) firstMissing(clients ...*client) *message {
 	c := clients[0]
 	filters := c.filters
@@ -105,11 +113,7 @@ func (s *story) firstMissing(clients ...*client) *message {
 	}
 	for _, publisher := range s.publishers {
 		for _, m := range publisher.messages {
-			wanted := slices.ContainsFunc(filters, func(filter string) bool {
-				_, plain, _ := topic.SplitShared(filter)
-				return c.subscribed[filter] != 0 && c.subscribed[filter] < m.sent && topic.Match(plain, m.topic)
-			})
-			if wanted && m.acknowledged && !slices.ContainsFunc(clients, func(c *client) bool { return c.got[m.name] > 0 }) {
+			if c.isOwed(m, filters) && !slices.ContainsFunc(clients, func(c *client) bool { return c.got[m.name] > 0 }) {
 				return m
 			}
 		}
@@ -142,7 +146,7 @@ func (s *story) checkDeliveries() {
 			if c.qos == 2 && m.from.qos == 2 && c.got[name] > 1 {
 				s.fail("%s got %s %d times at QoS 2", c.id, name, c.got[name])
 			}
-			if m.number < latest[m.from] && m.acknowledged && !slices.Contains(s.group, c) {
+			if m.number < latest[m.from] && c.isOwed(m, c.filters) && !slices.Contains(s.group, c) {
 				s.fail("%s got %s after number %d", c.id, name, latest[m.from])
 			}
 			latest[m.from] = max(latest[m.from], m.number)
