@@ -7,18 +7,19 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"time"
 	"unique"
 
 	"github.com/klauspost/compress/s2"
 
 	"github.com/midge-mqtt/midge/event"
+	"github.com/midge-mqtt/midge/internal/eventpack"
 )
 
-// Events and states are stored as compressed gob, which matches fields by name:
-// package event may add fields, but renaming one needs a new formatVersion.
+// Events are packed as in a node's database, and compressed. A state is stored as
+// gob, which matches fields by name: package event may add fields to its Node,
+// but renaming one needs a new formatVersion.
 //
-// A block's times are stored apart, so that density can read them alone. Each is
+// A block's times are also stored apart, so that density can read them alone. Each is
 // a varint: twice the step from the time before, plus one for a routine event.
 
 var errDamaged = errors.New("a block is damaged")
@@ -57,48 +58,41 @@ func unpackTimes(b block, times []byte, visit func(at int64, isRoutine bool)) er
 
 // encoder keeps its buffers between blocks.
 type encoder struct {
-	events []event.Event
-	plain  bytes.Buffer
+	events eventpack.Block
+	state  bytes.Buffer
 }
 
-func (c *encoder) packEvents(events []event.Event) ([]byte, error) {
-	c.events = append(c.events[:0], events...)
-	for i := range c.events {
-		c.events[i].Time = time.Time{}
+func (c *encoder) packEvents(events []event.Event) []byte {
+	c.events.Reset()
+	for i := range events {
+		c.events.Add(&events[i])
 	}
-	return c.pack(c.events)
+	return s2.Encode(nil, c.events.Bytes())
 }
 
-func (c *encoder) pack(value any) ([]byte, error) {
-	c.plain.Reset()
-	if err := gob.NewEncoder(&c.plain).Encode(value); err != nil {
+func (c *encoder) packState(state *event.Node) ([]byte, error) {
+	c.state.Reset()
+	if err := gob.NewEncoder(&c.state).Encode(state); err != nil {
 		return nil, err
 	}
-	return s2.Encode(nil, c.plain.Bytes()), nil
+	return s2.Encode(nil, c.state.Bytes()), nil
 }
 
-func unpackEvents(b block, times, packed []byte) ([]event.Event, error) {
-	var events []event.Event
-	if err := unpack(packed, &events); err != nil {
-		return nil, err
-	}
-	timed := 0
-	err := unpackTimes(b, times, func(at int64, _ bool) {
-		if timed < len(events) {
-			events[timed].Time = moment(at)
-		}
-		timed++
-	})
-	if err != nil || timed != len(events) {
-		return nil, errDamaged
-	}
-	return events, nil
-}
-
-func unpack(packed []byte, value any) error {
+func unpackEvents(into []event.Event, packed []byte, want func(event.Kind) bool) ([]event.Event, error) {
 	plain, err := s2.Decode(nil, packed)
 	if err == nil {
-		err = gob.NewDecoder(bytes.NewReader(plain)).Decode(value)
+		into, err = eventpack.Unpack(into, plain, want)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", errDamaged, err)
+	}
+	return into, nil
+}
+
+func unpackState(packed []byte, state *event.Node) error {
+	plain, err := s2.Decode(nil, packed)
+	if err == nil {
+		err = gob.NewDecoder(bytes.NewReader(plain)).Decode(state)
 	}
 	if err != nil {
 		return fmt.Errorf("%w: %w", errDamaged, err)

@@ -86,13 +86,11 @@ func (f *file) close() error { return f.db.Close() }
 // write stores events as a block and, unless it is nil, the state after them.
 func (f *file) write(node string, events []event.Event, checkpoint *event.Node) (block, error) {
 	b, times := describe(events)
-	packed, err := f.encoder.packEvents(events)
-	if err != nil {
-		return b, err
-	}
+	packed := f.encoder.packEvents(events)
 	var state []byte
+	var err error
 	if checkpoint != nil {
-		if state, err = f.encoder.pack(checkpoint); err != nil {
+		if state, err = f.encoder.packState(checkpoint); err != nil {
 			return b, err
 		}
 	}
@@ -132,15 +130,15 @@ func (f *file) transact(work func(*sql.Tx) error) error {
 }
 
 // readEvents returns none for a block that was trimmed since the caller learned of it.
-func (f *file) readEvents(b block) ([]event.Event, error) {
-	var times, packed []byte
-	err := f.db.QueryRow("SELECT times, events FROM blocks WHERE id = ?", b.id).Scan(&times, &packed)
+func (f *file) readEvents(into []event.Event, b *block, want func(event.Kind) bool) ([]event.Event, error) {
+	var packed []byte
+	err := f.db.QueryRow("SELECT events FROM blocks WHERE id = ?", b.id).Scan(&packed)
 	if errors.Is(err, sql.ErrNoRows) {
 		return nil, nil
 	} else if err != nil {
 		return nil, err
 	}
-	return unpackEvents(b, times, packed)
+	return unpackEvents(into, packed, want)
 }
 
 func (f *file) readTimes(b block, visit func(at int64, isRoutine bool)) error {
@@ -158,7 +156,7 @@ func (f *file) readCheckpoint(at int64, state *event.Node) error {
 	if err := f.db.QueryRow("SELECT state FROM checkpoints WHERE node = ? AND at = ?", state.Name, at).Scan(&packed); err != nil {
 		return err
 	}
-	return unpack(packed, state)
+	return unpackState(packed, state)
 }
 
 func (f *file) listCheckpoints(visit func(node string, at int64)) error {

@@ -1,6 +1,6 @@
 // Package history keeps the events of several nodes on disk so that the state
 // at any moment is quick to find. The console appends live events to it, and
-// replay fills it from files. It calls package event, whose fold it runs.
+// replay fills it from files. It runs the fold of package event.
 //
 // Each node has a track: its events in blocks, and now and then a checkpoint of
 // its folded state. No node's event changes another node's state, so the tracks

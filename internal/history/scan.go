@@ -137,6 +137,9 @@ type cursor struct {
 	blocks []block
 	tail   []event.Event
 	loaded []event.Event
+	// buffer holds the latest block. A cursor that recycles it overwrites earlier events.
+	buffer   []event.Event
+	recycles bool
 
 	current *event.Event
 	err     error
@@ -159,14 +162,24 @@ func (c *cursor) advance() bool {
 			c.loaded, c.tail = c.tail, nil
 		case len(c.blocks) > 0:
 			if b := take(&c.blocks, c.backwards); slices.ContainsFunc(b.kinds, c.wants) {
-				c.loaded, c.err = c.file.readEvents(*b)
-				c.loaded = between(c.loaded, c.from, c.to)
+				c.load(b)
 			}
 		default:
 			return false
 		}
 	}
 	return false
+}
+
+func (c *cursor) load(b *block) {
+	if !c.recycles {
+		c.buffer = nil
+	}
+	if len(c.kinds) == 0 {
+		c.buffer = slices.Grow(c.buffer[:0], b.count)
+	}
+	c.buffer, c.err = c.file.readEvents(c.buffer[:0], b, c.wants)
+	c.loaded = between(c.buffer, c.from, c.to)
 }
 
 // take removes the first or the last item of a list.

@@ -207,7 +207,7 @@ func (t *track) fold(f *file, at int64, seen func(*event.Event)) (*event.Node, e
 		}
 	}
 	c := t.cursor(f, window{from: from, to: at})
-	for c.advance() {
+	for c.recycles = true; c.advance(); {
 		state.Apply(c.current)
 		seen(c.current)
 	}

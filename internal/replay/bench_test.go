@@ -34,7 +34,7 @@ func BenchmarkImport(b *testing.B) {
 	}
 
 	first, last, _ := r.History.Range()
-	random, seeks := rand.New(rand.NewPCG(1, 2)), make([]float64, 200)
+	random, seeks := rand.New(rand.NewPCG(1, 2)), make([]float64, 100)
 	for i := range seeks {
 		began := time.Now()
 		must(r.History.StateAt(first.Add(time.Duration(random.Int64N(int64(last.Sub(first)))))))

@@ -19,6 +19,8 @@ const (
 	// maxExchanges bounds the distinct packets that are remembered of one node, and maxRepeats the times of each.
 	maxExchanges = 20_000
 	maxRepeats   = 4
+	// sampleRecords is how much of a long log is compared, from where all logs have begun.
+	sampleRecords = 100_000
 	// stray is how far from the usual a packet's time may be before it counts as wrongly paired.
 	stray = 3 * time.Second
 	// A lone pair that is further apart than loneLimit is more likely two packets than one.
@@ -53,7 +55,11 @@ type evidence struct {
 func (cl *cluster) estimateOffsets(a *archive, m *meter) error {
 	ev := evidence{map[mosquitto.Exchange]*sightings{}, map[direction]time.Duration{}}
 	for _, n := range cl.nodes {
-		if err := ev.gather(cl, cl.reader(a, n, nil), m); err != nil {
+		r := cl.reader(a, n, nil)
+		if a.records > sampleRecords && len(n.surveys) > 0 {
+			r.waiting = sample(n.runs, cl.commonStart())
+		}
+		if err := ev.gather(cl, r, m); err != nil {
 			return err
 		}
 	}
@@ -68,6 +74,34 @@ func (cl *cluster) estimateOffsets(a *archive, m *meter) error {
 		}
 	}
 	return nil
+}
+
+// commonStart returns when the last log to begin does.
+func (cl *cluster) commonStart() (start time.Time) {
+	for _, n := range cl.nodes {
+		if len(n.runs) > 0 && n.runs[0].first.After(start) {
+			start = n.runs[0].first
+		}
+	}
+	return start
+}
+
+// sample returns the first chunks that reach a moment or, if none does, the first of all.
+func sample(runs []*run, from time.Time) (sampled []*run) {
+	records := 0
+	for _, r := range runs {
+		part := &run{part: r.part, first: r.first, last: r.last}
+		for _, c := range r.chunks {
+			if records < sampleRecords && !c.last.Before(from) {
+				part.chunks, records = append(part.chunks, c), records+c.count
+			}
+		}
+		sampled = append(sampled, part)
+	}
+	if records == 0 && !from.IsZero() {
+		return sample(runs, time.Time{})
+	}
+	return sampled
 }
 
 func (cl *cluster) place(name string) int {
@@ -125,8 +159,11 @@ func (ev *evidence) limits(cl *cluster) [][]time.Duration {
 	for i := range limits {
 		for j := range limits {
 			there, back := direction{i, j}, direction{j, i}
-			usual := usualFlight(unique[there], unique[back])
-			for _, flight := range slices.Concat(unique[there], repeated[there]) {
+			usual, flights := usualFlight(unique[there], unique[back]), unique[there]
+			if len(flights) == 0 {
+				flights = repeated[there]
+			}
+			for _, flight := range flights {
 				if (flight - usual).Abs() <= stray {
 					limits[i][j] = min(limits[i][j], flight)
 				}
@@ -143,23 +180,23 @@ func (ev *evidence) limits(cl *cluster) [][]time.Duration {
 }
 
 // flights returns how long each packet seems to have taken. Only packets that
-// were received as often as they were sent can be paired, and periodic ones may
+// were received as often as they were sent can be paired, and repeated ones may
 // even then be paired with their neighbours.
-func (ev *evidence) flights(cl *cluster) (telling, periodic map[direction][]time.Duration) {
-	telling, periodic = map[direction][]time.Duration{}, map[direction][]time.Duration{}
+func (ev *evidence) flights(cl *cluster) (unique, repeated map[direction][]time.Duration) {
+	unique, repeated = map[direction][]time.Duration{}, map[direction][]time.Duration{}
 	for x, s := range ev.packets {
 		if s.count[sent] != s.count[received] {
 			continue
 		}
-		into, d := telling, direction{cl.place(x.From), cl.place(x.To)}
-		if x.Periodic {
-			into = periodic
+		into, d := unique, direction{cl.place(x.From), cl.place(x.To)}
+		if x.Periodic || s.count[sent] > 1 {
+			into = repeated
 		}
 		for i := range min(s.count[sent], maxRepeats) {
 			into[d] = append(into[d], time.Duration(s.times[received][i]-s.times[sent][i]))
 		}
 	}
-	return telling, periodic
+	return unique, repeated
 }
 
 // usualFlight returns the median of one direction's flights and the other's reversed.

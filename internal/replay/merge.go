@@ -1,7 +1,11 @@
 package replay
 
 import (
+	"cmp"
+	"context"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/midge-mqtt/midge/event"
 	"github.com/midge-mqtt/midge/internal/history"
@@ -28,8 +32,10 @@ type merger struct {
 	byName  map[string]*stream
 
 	// now is the time of the last event. Every event is later.
-	now   time.Time
-	batch []event.Event
+	now time.Time
+	// batch goes to the history through batches, and its memory comes back through spare.
+	batch          []event.Event
+	batches, spare chan []event.Event
 	// flying holds what was sent and has not arrived. It becomes stale, and is then forgotten.
 	flying, stale map[mosquitto.Exchange][]*event.Message
 	flyingSince   time.Time
@@ -62,21 +68,62 @@ func newMerger(a *archive, cl *cluster, h *history.History) *merger {
 	return m
 }
 
+// run merges on one goroutine while another stores the batches.
 func (m *merger) run(progress *meter) error {
+	m.batches, m.spare = make(chan []event.Event, 1), make(chan []event.Event, 4)
+	var work *errgroup.Group
+	work, progress.ctx = errgroup.WithContext(progress.ctx)
+	work.Go(m.store)
+	work.Go(func() error {
+		defer close(m.batches)
+		return m.merge(progress)
+	})
+	return work.Wait()
+}
+
+func (m *merger) store() error {
+	for batch := range m.batches {
+		if err := m.history.Append(batch); err != nil {
+			return err
+		}
+		select {
+		case m.spare <- batch[:0]:
+		default:
+		}
+	}
+	return nil
+}
+
+func (m *merger) handOver(ctx context.Context) error {
+	select {
+	case m.batches <- m.batch:
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	select {
+	case m.batch = <-m.spare:
+	default:
+		m.batch = nil
+	}
+	return nil
+}
+
+func (m *merger) merge(progress *meter) error {
 	for _, s := range m.streams {
 		if err := s.fill(len(m.streams) > 1); err != nil {
 			return err
 		}
 	}
 	for s := m.pick(); s != nil; s = m.pick() {
-		if err := m.step(s); err != nil {
-			return err
+		err := m.step(s)
+		if err == nil && len(m.batch) >= batchSize {
+			err = m.handOver(progress.ctx)
 		}
-		if err := progress.add(1); err != nil {
+		if err := cmp.Or(err, progress.add(1)); err != nil {
 			return err
 		}
 	}
-	return m.history.Append(m.batch)
+	return m.handOver(progress.ctx)
 }
 
 func (m *merger) step(s *stream) error {
@@ -89,12 +136,7 @@ func (m *merger) step(s *stream) error {
 	if len(s.node.surveys) > 0 && (len(s.ahead) == 0 || s.ahead[0].event.Time.Unix() != second) {
 		s.broker.EndSecond()
 	}
-	if len(m.batch) < batchSize {
-		return nil
-	}
-	err := m.history.Append(m.batch)
-	m.batch = m.batch[:0]
-	return err
+	return nil
 }
 
 // pick returns the stream whose record is next: the earliest that need not wait or, if all must, the earliest.

@@ -51,8 +51,9 @@ type run struct {
 }
 
 type chunk struct {
-	offset int64
-	size   int
+	offset      int64
+	size, count int
+	last        time.Time
 }
 
 // spool is a temporary file of compressed blocks of events.
@@ -111,7 +112,7 @@ func (s *spool) flush(p *part) error {
 		return fmt.Errorf("write a temporary file: %w", err)
 	}
 	r := p.runs[len(p.runs)-1]
-	r.chunks, s.size = append(r.chunks, chunk{s.size, len(packed)}), s.size+int64(len(packed))
+	r.chunks, s.size = append(r.chunks, chunk{s.size, len(packed), p.open.Len(), r.last}), s.size+int64(len(packed))
 	p.open.Reset()
 	return nil
 }
@@ -125,7 +126,7 @@ func (s *spool) read(c chunk) ([]event.Event, error) {
 	if err != nil {
 		return nil, fmt.Errorf("read a temporary file: %w", err)
 	}
-	return eventpack.Unpack(make([]event.Event, 0, 1024), block, nil)
+	return eventpack.Unpack(make([]event.Event, 0, c.count), block, nil)
 }
 
 // runReader yields the events of one node's runs in order of time.
