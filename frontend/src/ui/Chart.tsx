@@ -90,7 +90,9 @@ export function Chart({ chart, times, figure, small = false }: Props) {
     plot.current?.setData([times, ...series.map((line) => line.values)]);
   }, [times, series, unit, width, height, rem, small, colours]);
 
-  const blank = series.every((line) => line.values.every((value) => value === null));
+  // No process runs in zero bytes: logs that do not record memory give zeros.
+  const unknown = (value: number | null) => value === null || (unit === "bytes" && value === 0);
+  const blank = series.every((line) => line.values.every(unknown));
   return (
     <figure className="chart">
       <figcaption>

@@ -111,7 +111,7 @@ function SessionDetail({ client, session }: { client: Client; session: ClientRow
     ["User", session.user],
     ["Address", session.address && <code>{session.address}</code>],
     ["Protocol", session.protocol],
-    ["Will", willTopic ? <code>{willTopic}</code> : "None"],
+    ["Will", willTopic ? <code>{willTopic}</code> : "None recorded"],
   ] as const;
   const rows = subscriptions.slice(0, subscriptionsShown).map(({ filter, qos }) => [
     <Link to="topics" params={{ filter }} className="mono">

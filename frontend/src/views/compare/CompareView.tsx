@@ -102,10 +102,13 @@ const columns: Column<Change>[] = [
   { title: "After", width: 9, grow: 2, cell: (row) => <span title={row.after}>{row.after || "–"}</span> },
 ];
 
-function open({ area, subject, node }: Change) {
+function open({ area, subject }: Change) {
   if (area === "topic") navigate("topics", { filter: subject });
   else if (area === "client") navigate("clients", { client: subject });
-  else navigate("map", { node: area === "node" ? subject : node });
+  else {
+    const [node, peer] = subject.split(" → ");
+    navigate("map", { node, peer });
+  }
 }
 
 function Changes({ from }: { from: string }) {

@@ -9,6 +9,12 @@ import { Empty, Loaded } from "../../ui/states";
 
 export const severityTone = (severity: Severity): Tone => (severity === "critical" ? "bad" : "warn");
 
+/** The findings that are not over, critical ones first. */
+export const openFindings = ({ findings }: Health): Finding[] =>
+  findings
+    .filter(({ ended }) => !ended)
+    .sort((a, b) => Number(b.severity === "critical") - Number(a.severity === "critical"));
+
 const checks =
   "links that are down or flapping, peers that disagree on routes, sessions with one copy, slow consumers, devices that fight over an id, clock skew and filling disks";
 
@@ -23,8 +29,9 @@ export function HealthView() {
   );
 }
 
-function Findings({ health: { findings, at, notes } }: { health: Health }) {
-  const open = findings.filter(({ ended }) => !ended);
+function Findings({ health }: { health: Health }) {
+  const { findings, at, notes } = health;
+  const open = openFindings(health);
   const over = findings.filter(({ ended }) => ended);
   const list = (title: string, items: Finding[]) =>
     items.length > 0 && (

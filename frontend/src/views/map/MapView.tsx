@@ -1,7 +1,8 @@
 import { Funnel, Network, Plus } from "lucide-react";
+import { useMemo } from "react";
 import { useFrame } from "../../api/queries";
 import { useActions, useSource } from "../../api/source";
-import type { Load, Map as ClusterMap } from "../../api/types.gen";
+import type { Charts, Load, Map as ClusterMap } from "../../api/types.gen";
 import { filterProblem } from "../../lib/filter";
 import { bytes, compact, rate } from "../../lib/format";
 import { pushParams, useParam } from "../../lib/route";
@@ -13,6 +14,7 @@ import { Empty, Loaded } from "../../ui/states";
 import { Diagram, Legend, type Selection } from "./Diagram";
 import { MapInspector } from "./inspectors";
 import { MapTables } from "./MapTables";
+import { sinceFirstValue } from "./series";
 
 const modes = [
   ["", "Diagram"],
@@ -122,34 +124,34 @@ const totals: Record<string, ((load: Load) => string) | undefined> = {
 };
 
 function LoadCharts({ large }: { large: boolean }) {
-  const seconds = useParam("seconds");
-  const query = useFrame(
-    "charts",
-    { seconds: (large && seconds) || "300" },
-    { every: large && seconds ? 3000 : 900 },
+  const chosen = useParam("seconds") || "300";
+  const seconds = large ? chosen : "120";
+  const query = useFrame("charts", { seconds }, { every: Number(seconds) > 300 ? 5000 : 900 });
+  return (
+    <Panel label="Load over time" className={large ? "" : "chart-strip"}>
+      <Loaded query={query}>{(answer) => <ChartGrid answer={answer} large={large} />}</Loaded>
+    </Panel>
   );
+}
+
+function ChartGrid({ answer, large }: { answer: Charts; large: boolean }) {
+  const { times, charts } = useMemo(() => sinceFirstValue(answer.times, answer.charts), [answer]);
   // Charts show all traffic, so their totals do too, whatever filter narrows the diagram.
   const load = useFrame("map").data?.totals;
   return (
-    <Panel label="Load over time" className={large ? "" : "chart-strip"}>
-      <Loaded query={query}>
-        {({ charts, times, notes }) => (
-          <>
-            <div className="load-charts">
-              {charts.map((chart) => (
-                <Chart
-                  key={chart.id}
-                  chart={chart}
-                  times={times}
-                  small={!large}
-                  figure={large ? undefined : load && totals[chart.id]?.(load)}
-                />
-              ))}
-            </div>
-            <Notes of={notes} />
-          </>
-        )}
-      </Loaded>
-    </Panel>
+    <>
+      <div className="load-charts">
+        {charts.map((chart) => (
+          <Chart
+            key={chart.id}
+            chart={chart}
+            times={times}
+            small={!large}
+            figure={load && totals[chart.id]?.(load)}
+          />
+        ))}
+      </div>
+      <Notes of={answer.notes} />
+    </>
   );
 }

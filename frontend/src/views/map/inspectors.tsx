@@ -8,7 +8,7 @@ import { ActionButton, LockNote } from "../../ui/actions";
 import { EventFeed } from "../../ui/EventFeed";
 import { Body, Facts, Inspector, Link, Panel, Section, Status } from "../../ui/layout";
 import { Table } from "../../ui/Table";
-import { severityTone } from "../health/HealthView";
+import { openFindings, severityTone } from "../health/HealthView";
 import type { Selection } from "./Diagram";
 import { findLink, laneLooks, laneState, nodeLook, useUnlessNarrowed } from "./looks";
 import { LookStatus } from "./MapTables";
@@ -75,8 +75,9 @@ function Overview({ map }: { map: ClusterMap }) {
 const findingsShown = 3;
 
 function OpenFindings() {
-  const open = useFrame("health", {}, { every: 700 }).data?.findings.filter(({ ended }) => !ended);
-  if (!open) return null;
+  const { data } = useFrame("health", {}, { every: 700 });
+  if (!data) return null;
+  const open = openFindings(data);
   const all = (
     <Link to="health">{open.length > findingsShown ? `All ${open.length} findings` : "All findings"}</Link>
   );

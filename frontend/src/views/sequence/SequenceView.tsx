@@ -1,11 +1,11 @@
 import "./sequence.css";
 import { ArrowLeftRight, Hash, History, Server, Smartphone } from "lucide-react";
-import { useState } from "react";
+import { useEffect, useState } from "react";
 import { useFrame, useNodeNames } from "../../api/queries";
 import type { Arrow, Sequence } from "../../api/types.gen";
 import { duration, millis, preciseClock } from "../../lib/format";
 import { useHeld } from "../../lib/hooks";
-import { navigate, useParam, type Params } from "../../lib/route";
+import { navigate, replaceParams, useParam, type Params } from "../../lib/route";
 import { choices, ParamSearch, ParamSelect, Segmented } from "../../ui/controls";
 import { Link, Notes, Page, Panel, Spacer } from "../../ui/layout";
 import { Empty, Loaded } from "../../ui/states";
@@ -27,6 +27,8 @@ export function SequenceView() {
   const client = useParam("client");
   const topic = useParam("topic");
   const subject = useParam("of") || (client && "client") || (topic && "topic") || "handshake";
+  // A link names only the client or topic. Emptying its field must not change the subject.
+  useEffect(() => replaceParams({ of: subject }), [subject]);
   const node = useParam("node") || nodes[0];
   const others = nodes.filter((name) => name !== node);
   const wantedPeer = useParam("peer");
