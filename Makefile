@@ -3,11 +3,13 @@
 NEED := build/need.sh
 DESKTOP_TAGS := desktop,production,webkit2_41
 DESKTOP_PACKAGES := gcc pkg-config libgtk-3-dev libwebkit2gtk-4.1-dev
-TEST_PACKAGES := gcc mosquitto mosquitto-clients iproute2 nftables util-linux
+TEST_PACKAGES := $(DESKTOP_PACKAGES) xvfb xdotool mosquitto mosquitto-clients iproute2 nftables util-linux
 
 # SQLite is machine-translated C: instrumenting it finds nothing and costs minutes.
+# Its Go driver must be instrumented, or the linker may give every package the driver's
+# blind copy of sync.Map, which leads to false reports.
 # tests/harness builds the program with the same flags, so both share one build cache.
-RACE := -race -gcflags='modernc.org/...=-race=false -d=checkptr=0'
+RACE := -race -gcflags='modernc.org/...=-race=false -d=checkptr=0' -gcflags=modernc.org/sqlite=
 GO_TEST := go test $(RACE) -count=1
 
 LINT_VERSION := v2.15.0

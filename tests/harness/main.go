@@ -82,7 +82,8 @@ func build() (string, error) {
 		return "", fmt.Errorf("lock %s: %w", dir, err)
 	}
 	binary := filepath.Join(dir, "midge")
-	cmd := exec.Command("go", "build", "-race", "-gcflags=modernc.org/...=-race=false -d=checkptr=0",
+	// The Makefile explains these flags.
+	cmd := exec.Command("go", "build", "-race", "-gcflags=modernc.org/...=-race=false -d=checkptr=0", "-gcflags=modernc.org/sqlite=",
 		"-buildvcs=false", "-o", binary, ".")
 	cmd.Dir = Root()
 	if output, err := cmd.CombinedOutput(); err != nil {

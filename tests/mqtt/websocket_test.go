@@ -33,11 +33,14 @@ func TestWebSocketFramesNeedNotAlignWithPackets(t *testing.T) {
 			harness.Must(s, socket.WriteMessage(websocket.BinaryMessage, frame))
 		}
 		reader := bufio.NewReader(&frameReader{s: s, socket: socket})
-		for _, want := range []raw.Type{raw.CONNACK, raw.SUBACK, raw.PUBLISH} {
+		var types []raw.Type
+		for range 3 {
 			p, err := raw.Read(reader, s.version)
 			harness.Must(s, err)
-			harness.Equal(s, "packet", p.Type, want)
+			types = append(types, p.Type)
 		}
+		slices.Sort(types[1:]) // a message may come before its SUBACK (section 3.8.4)
+		harness.Equal(s, "packets", types, []raw.Type{raw.CONNACK, raw.PUBLISH, raw.SUBACK})
 	})
 }
 
