@@ -14,9 +14,10 @@ import (
 
 const (
 	joinInterval = time.Second
-	// Nodes that start together miss each other by moments, so the first tries come faster.
+	// Nodes that start together miss each other by moments, so the first tries come
+	// faster, and their failure is no news.
 	eagerInterval = 200 * time.Millisecond
-	eagerTries    = 10
+	eagerTime     = 2 * time.Second
 	// aliasInterval is for a contact that can be joined, yet is no member's own
 	// address: another name of a member, or of this node.
 	aliasInterval = 15 * time.Second
@@ -71,14 +72,14 @@ func (j *joiner) follow(ctx context.Context, contact string) {
 		lastTrouble string
 		joins       int // in a row, without the contact becoming a member
 	)
-	for try := 0; ; try++ {
+	for began := time.Now(); ; {
 		joined, err := j.join(ctx, contact)
 		if ctx.Err() != nil {
 			return
 		}
 		if err == nil {
 			lastTrouble = ""
-		} else if err.Error() != lastTrouble {
+		} else if err.Error() != lastTrouble && time.Since(began) > eagerTime && !j.roster.knows(contact) {
 			lastTrouble = err.Error()
 			j.config.OnTrouble(contact, err)
 		}
@@ -88,17 +89,17 @@ func (j *joiner) follow(ctx context.Context, contact string) {
 		select {
 		case <-ctx.Done():
 			return
-		case <-time.After(pause(contact, try, joins, err)):
+		case <-time.After(pause(contact, time.Since(began), joins, err)):
 		}
 	}
 }
 
-func pause(contact string, try, joins int, err error) time.Duration {
+func pause(contact string, elapsed time.Duration, joins int, err error) time.Duration {
 	_, notLiteral := netip.ParseAddrPort(contact)
 	switch {
 	case joins >= aliasTries:
 		return aliasInterval
-	case joins > 0, try < eagerTries:
+	case joins > 0, elapsed < eagerTime:
 		// After a partition, the first join only makes each side refute its death.
 		return eagerInterval
 	case notLiteral != nil && err == nil:

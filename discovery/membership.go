@@ -52,7 +52,7 @@ type Config struct {
 	// new address) or dead. Calls come one at a time.
 	OnChange func(Member)
 	// OnTrouble hears why address cannot be joined, once for each new reason.
-	// It may be called from several goroutines.
+	// It is spared the members that OnChange called dead, and may be called from several goroutines.
 	OnTrouble func(address string, err error)
 }
 

@@ -210,3 +210,7 @@ func (r *roster) members() []Member {
 func (r *roster) aliveAt(address string) bool {
 	return slices.ContainsFunc(r.members(), func(m Member) bool { return m.Alive && m.Address == address })
 }
+
+func (r *roster) knows(address string) bool {
+	return slices.ContainsFunc(r.members(), func(m Member) bool { return m.Address == address })
+}

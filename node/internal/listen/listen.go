@@ -12,6 +12,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/midge-mqtt/midge/internal/openfiles"
 	"github.com/midge-mqtt/midge/node/internal/conf"
 )
 
@@ -75,7 +76,8 @@ type port struct {
 
 // Open binds every socket, so that a busy port is found before anything else is started.
 func Open(settings *conf.Settings, certificates Certificates) (*Server, error) {
-	maxClients, maxHandshakes := budget(settings, openFileLimit())
+	openfiles.GrowTable()
+	maxClients, maxHandshakes := budget(settings, openfiles.Limit())
 	s := &Server{
 		settings:   settings,
 		handshakes: newHandshakes(maxHandshakes),
@@ -177,9 +179,6 @@ func (s *Server) LinkAddr() net.Addr { return s.links.socket.Addr() }
 
 // WebAddr returns the bound address of the HTTP routes.
 func (s *Server) WebAddr() net.Addr { return s.web.Addr() }
-
-// MaxClients returns how many clients may be connected at once.
-func (s *Server) MaxClients() int { return int(s.maxClients) }
 
 // Handshakes returns the number of connections that have not yet been judged.
 func (s *Server) Handshakes() int { return s.handshakes.count() }

@@ -5,8 +5,6 @@ import (
 	"cmp"
 	"crypto/tls"
 	"crypto/x509"
-	"crypto/x509/pkix"
-	"encoding/asn1"
 	"encoding/pem"
 	"errors"
 	"fmt"
@@ -181,22 +179,12 @@ func loadRevocations(path string) (revocations, error) {
 
 func (r revocations) check(state tls.ConnectionState) error {
 	for _, certificate := range slices.Concat(state.VerifiedChains...) {
-		if r[revocation{distinguishedName(certificate.RawIssuer), certificate.SerialNumber.String()}] {
+		if r[revocation{parseName(certificate.RawIssuer).String(), certificate.SerialNumber.String()}] {
 			return fmt.Errorf("the certificate of %s is revoked", certificate.Subject)
 		}
 	}
 	return nil
 }
-
-// distinguishedName writes a name as RFC 2253 and OpenSSL do, in the certificate's own order.
-func distinguishedName(raw []byte) string {
-	var name pkix.RDNSequence
-	_, _ = asn1.Unmarshal(raw, &name) // it was parsed once already, with its certificate
-	return name.String()
-}
-
-// emailAttribute is how package pkix writes the attribute that OpenSSL calls emailAddress.
-const emailAttribute = "1.2.840.113549.1.9.1="
 
 func startTLS(client *Client, config *tls.Config) error {
 	conn := tls.Server(client.stream(), config)
@@ -211,7 +199,7 @@ func startTLS(client *Client, config *tls.Config) error {
 	certificate := conn.ConnectionState().PeerCertificates[0]
 	client.Certified = certificate.Subject.CommonName
 	if !settings.IdentityAsUsername {
-		client.Certified = strings.ReplaceAll(distinguishedName(certificate.RawSubject), emailAttribute, "emailAddress=")
+		client.Certified = subjectText(parseName(certificate.RawSubject))
 	}
 	if client.Certified == "" {
 		return errNoCommonName
