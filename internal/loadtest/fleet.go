@@ -98,6 +98,12 @@ func (f *fleet) connectPublishers() {
 	f.lobby.admit()
 }
 
+func (f *fleet) countPublisher() {
+	f.meter.PubConnects++
+	f.connectedPubs++
+	f.meter.mostPubs = max(f.meter.mostPubs, f.connectedPubs)
+}
+
 func (f *fleet) startPublishing() {
 	f.publishing = true
 	for _, p := range f.publishers {

@@ -23,9 +23,10 @@ type meter struct {
 	sendLag *histogram
 	sampler sampler
 
-	stalls         int // closed-loop batches that were given up
-	lastFailure    error
-	lastDisconnect error
+	mostSubs, mostPubs int // connected at one time
+	stalls             int // closed-loop batches that were given up
+	lastFailure        error
+	lastDisconnect     error
 }
 
 // tally counts the messages that were due in [start, end).

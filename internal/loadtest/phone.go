@@ -30,8 +30,7 @@ func dialPhone(from *publisher, due time.Duration) {
 func (p *phone) Connected() {
 	f := p.publisher.fleet
 	p.connected = true
-	f.connectedPubs++
-	f.meter.PubConnects++
+	f.countPublisher()
 	f.meter.joins.record(f.swarm.Now() - p.due)
 	p.publisher.send(p.client, p.due)
 	if f.cfg.QoS == 0 {

@@ -35,8 +35,7 @@ func newPublisher(f *fleet, id int) *publisher {
 }
 
 func (p *publisher) Connected() {
-	p.fleet.meter.PubConnects++
-	p.fleet.connectedPubs++
+	p.fleet.countPublisher()
 	p.joined()
 	p.pump()
 }

@@ -119,6 +119,7 @@ func (r *run) conclude(ctx context.Context, failure error) (*Summary, error) {
 	r.swarm.Do(func() {
 		m := r.meter
 		s.Totals, s.Latency = m.Counts, r.latency.summary()
+		s.Peaks.ConnectedSubs, s.Peaks.ConnectedPubs = m.mostSubs, m.mostPubs
 		s.AckLatency, s.ConnectLatency, s.SendLag = m.acks.summary(), m.joins.summary(), m.sendLag.summary()
 	})
 	s.DeliveryRatio = s.Totals.deliveryRatio()

@@ -35,6 +35,7 @@ func (s *subscriber) Subscribed() {
 	f := s.fleet
 	f.meter.SubConnects++
 	f.connectedSubs++
+	f.meter.mostSubs = max(f.meter.mostSubs, f.connectedSubs)
 	if !s.owed {
 		s.owed = true
 		f.owedSubs++

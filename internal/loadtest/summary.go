@@ -109,7 +109,7 @@ type Breach struct {
 	Text string `json:"text"`
 }
 
-// Peaks are the highest figures of any one second.
+// Peaks are the most clients at one time, and the most messages in one second.
 type Peaks struct {
 	ConnectedSubs int   `json:"connected_subs"`
 	ConnectedPubs int   `json:"connected_pubs"`

@@ -82,7 +82,6 @@ func (r *run) endSecond() {
 
 func (p *Peaks) raise(s Second, length time.Duration) {
 	rate := func(n int64) int64 { return int64(math.Round(float64(n) / length.Seconds())) }
-	p.ConnectedSubs, p.ConnectedPubs = max(p.ConnectedSubs, s.ConnectedSubs), max(p.ConnectedPubs, s.ConnectedPubs)
 	p.Published, p.Received = max(p.Published, rate(s.Counts.Published)), max(p.Received, rate(s.Counts.Received))
 }
 

@@ -119,6 +119,7 @@ func TestScenariosScaledDown(t *testing.T) {
 	t.Run("connection-storm", func(t *testing.T) {
 		s, _ := runCommand(t, brokersFile(t)+" --scenario=connection-storm --subs=150 --window-sec=0.1")
 		harness.Equal(t, "totals", s.Totals, loadtest.Counts{SubConnects: 150})
+		harness.Equal(t, "peaks", s.Peaks, loadtest.Peaks{ConnectedSubs: 150})
 		harness.Equal(t, "has a rate", s.ConnectRate > 0, true)
 	})
 }
