@@ -51,7 +51,7 @@ func (n *Node) bind(certificates listen.Certificates) (err error) {
 		WrapLink: core.LinkSocket,
 	}
 	if bound := tcpAddress(n.sockets.LinkAddr()).Addr(); !bound.IsUnspecified() {
-		n.peers.Source = bound.AsSlice()
+		n.peers.Source = bound
 	}
 	n.addresses, err = findAddresses(n.settings, n.sockets)
 	return err

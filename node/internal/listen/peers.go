@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"net/netip"
 	"syscall"
 	"time"
 
@@ -33,6 +34,7 @@ const (
 
 var (
 	errOtherCluster = errors.New("it has another cluster secret or cluster name")
+	errOnLoopback   = errors.New("this node listens on loopback, where that peer cannot reach it; see --bind")
 	errNoNode       = errors.New("what listens there is not a Midge node's port for peers")
 )
 
@@ -42,15 +44,20 @@ type Peers struct {
 	TLS *tls.Config
 	// WrapLink, if set, is put between a link's socket and its TLS.
 	WrapLink func(net.Conn) net.Conn
-	// Source, if set, is the address to dial from.
-	Source net.IP
+	// Source, if set, is the address that the node listens on, and dials from.
+	Source netip.Addr
 }
 
 // Dial returns a stream to the node at address, once each has proved the cluster's key to the other.
 func (p *Peers) Dial(ctx context.Context, stream Stream, address string) (net.Conn, error) {
 	dialer := net.Dialer{KeepAlive: -1}
-	if p.Source != nil {
-		dialer.LocalAddr = &net.TCPAddr{IP: p.Source}
+	if target, err := netip.ParseAddrPort(address); err == nil && p.Source.IsValid() {
+		if p.Source.IsLoopback() && !target.Addr().IsLoopback() {
+			return nil, errOnLoopback
+		}
+		if p.Source.Is4() == target.Addr().Is4() {
+			dialer.LocalAddr = &net.TCPAddr{IP: p.Source.AsSlice()}
+		}
 	}
 	conn, err := dialer.DialContext(ctx, "tcp", address)
 	if err != nil {

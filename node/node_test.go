@@ -1,0 +1,97 @@
+package node
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"slices"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"go.uber.org/goleak"
+
+	"github.com/midge-mqtt/midge/event"
+	"github.com/midge-mqtt/midge/internal/nodeapi"
+)
+
+func testConfig(folder string, more ...Setting) Config {
+	return Config{
+		Secret: "a-cluster-secret-that-only-the-tests-use", Stderr: io.Discard,
+		Settings: append([]Setting{{Key: "data", Value: folder}, {Key: "mqtt", Value: "0"}, {Key: "http", Value: "0"}}, more...),
+	}
+}
+
+func mustStart(t *testing.T, config Config) *Node {
+	t.Helper()
+	n, err := Start(config)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return n
+}
+
+func TestCloseLeavesNothingBehind(t *testing.T) {
+	defer goleak.VerifyNone(t, goleak.IgnoreCurrent())
+	folder := t.TempDir()
+	first := mustStart(t, testConfig(folder))
+	second := mustStart(t, testConfig(t.TempDir(), Setting{Key: "join", Value: first.MQTTAddress()}))
+	for deadline := time.Now().Add(30 * time.Second); !slices.ContainsFunc(first.members(), func(m nodeapi.Member) bool { return m.Alive }); {
+		if time.Sleep(10 * time.Millisecond); time.Now().After(deadline) {
+			t.Fatal("the nodes never met")
+		}
+	}
+	for _, address := range []string{first.MQTTAddress(), first.HTTPAddress()} {
+		silent, err := net.Dial("tcp", address)
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer silent.Close()
+	}
+	if err := errors.Join(first.Close(), second.Close(), first.Close()); err != nil {
+		t.Fatal(err)
+	}
+
+	again := mustStart(t, testConfig(folder, Setting{Key: "mqtt", Value: first.MQTTAddress()}, Setting{Key: "http", Value: first.HTTPAddress()}))
+	if err := again.Close(); err != nil || again.Name() != first.Name() {
+		t.Fatalf("%s came back as %s, %v", first.Name(), again.Name(), err)
+	}
+}
+
+func TestAStartThatFailsFreesWhatItTook(t *testing.T) {
+	defer goleak.VerifyNone(t, goleak.IgnoreCurrent())
+	busy, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	config := testConfig(t.TempDir(), Setting{Key: "http", Value: busy.Addr().String()})
+	if _, err := Start(config); err == nil || errors.Is(err, ErrConfig) {
+		t.Fatalf("a busy port gave %v", err)
+	}
+	if err := errors.Join(busy.Close(), mustStart(t, config).Close()); err != nil {
+		t.Fatal(err)
+	}
+}
+
+func TestRefusalsCannotFloodTheRecordAndAreCounted(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var recorded []event.Event
+		report := newReporter(func(e event.Event) { recorded = append(recorded, e) })
+		const hosts, tries = 2 * maxRepeatKeys, 3
+		for host := range hosts {
+			for port := range tries {
+				report.clientRefused(fmt.Sprintf("192.0.2.%d:%d", host, port), io.EOF)
+			}
+		}
+		time.Sleep(repeatWindow)
+		report.clientRefused("192.0.2.1:1", io.EOF)
+		total := 0
+		for _, e := range recorded {
+			total += 1 + e.Count
+		}
+		if len(recorded) != maxRepeatKeys+1 || total != hosts*tries+1 {
+			t.Fatalf("%d events account for %d refusals", len(recorded), total)
+		}
+	})
+}
