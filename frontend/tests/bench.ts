@@ -89,7 +89,7 @@ async function round(tab: Tab) {
     await press("PageDown", "PageDown", "Enter", "Escape", "/", "1", "2");
   }
   await tab.find("link", "Map").click();
-  await tab.click(/^node5: /);
+  await tab.node("node5").click();
   await press("Escape");
   await tab.go("flow", { filter: "#" });
   await tab.sees(/^[\d,]+ messages seen\. Sampled/);

@@ -221,16 +221,16 @@ describe("map", () => {
 
   test("a node is killed and started from the map, and the timeline goes back to it", async () => {
     await tab.go("map");
-    await tab.click("node2: up");
+    await tab.node("node2").click();
     await tab.click("Kill");
-    await tab.find("button", "node2: down").waitFor();
+    await tab.node("node2", "Down").waitFor();
     for (const peer of ["node1", "node3"]) await lane(peer, "node2", "down|connecting");
     await lane("node2", "node1", "down");
     const { at: whileDown } = await midge.map();
     await tab.expectAccessible();
 
     await tab.click("Start");
-    await tab.find("button", "node2: up").waitFor();
+    await tab.node("node2", "Up").waitFor();
     for (const peer of ["node1", "node3"])
       await Promise.all([lane(peer, "node2", up), lane("node2", peer, up)]);
 
@@ -309,7 +309,7 @@ test("a load test runs beside the map, and is kept", async () => {
   await tab.fill("Subscribers at first", "5");
   await tab.expectAccessible();
   await tab.click(/^Run on/);
-  await tab.find("button", "node1: up").waitFor();
+  await tab.node("node1", "Up").waitFor();
   await tab.panel("Charts of the run").locator("canvas").first().waitFor();
   await tab.click("Stop");
   await tab.sees("Stopped", tab.panel("Runs"));

@@ -32,7 +32,7 @@ test("a dropped log is replayed, at its end and at an earlier moment", async () 
   await tab.find("main").dispatchEvent("dragover", { dataTransfer });
   await tab.sees("Drop to replay");
   await tab.find("main").dispatchEvent("drop", { dataTransfer });
-  await tab.find("button", /^plant: /).waitFor();
+  await tab.node("plant").waitFor();
 
   const refcount = async () => (await tab.cells("plant/#"))[1];
   await tab.go("topics");
@@ -83,5 +83,5 @@ test("a local cluster starts with labelled demo traffic, which can be switched o
 test("the switcher goes from the cluster to the replay", async () => {
   await tab.page.getByTitle("Switch cluster").click();
   await tab.find("link", /^plant/).click();
-  await tab.find("button", /^plant: /).waitFor();
+  await tab.node("plant").waitFor();
 });

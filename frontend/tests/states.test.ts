@@ -72,7 +72,7 @@ describe("a second console, attached with a viewer's token", () => {
     await viewer.expectAccessible();
     await viewer.fill("Token", midge.run("token", "--role", "viewer"));
     await viewer.click("Attach");
-    await viewer.find("button", "node2: up").waitFor();
+    await viewer.node("node2", "Up").waitFor();
   });
 
   /** For each view: parameters, something that a viewer may read, and the buttons that a viewer may not use. */
@@ -105,14 +105,14 @@ describe("a second console, attached with a viewer's token", () => {
   describe("once the cluster and its own console are gone", () => {
     beforeAll(async () => {
       await tab.go("map");
-      await tab.find("button", "node1: up").waitFor();
+      await tab.node("node1", "Up").waitFor();
       await midge.kill();
     });
 
     test("the view that was open keeps its picture, and says how old it is", async () => {
       await tab.sees(/What you see is from \d\d:\d\d:\d\d/);
       await tab.sees("Stale", tab.panel("Timeline"));
-      await tab.find("button", /^node1: /).waitFor();
+      await tab.node("node1").waitFor();
       expect(await tab.find("button", "Add node").isDisabled()).toBe(true);
       await tab.expectAccessible();
     });

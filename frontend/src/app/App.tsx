@@ -33,8 +33,9 @@ function Router({ console, settled }: { console: Console; settled: boolean }) {
   // A bare address shows what the command line asked for.
   useEffect(() => {
     if (wantsStart || (cluster && view)) return;
-    redirect(view || "map", { cluster: cluster || console.open });
-  }, [wantsStart, view, cluster, console.open]);
+    const landing = { cluster: console.open, at: getParam("at") || console.openAt };
+    redirect(view || "map", cluster ? {} : landing);
+  }, [wantsStart, view, cluster, console.open, console.openAt]);
 
   const source = console.sources.find(({ id }) => id === (cluster || console.open));
   return (

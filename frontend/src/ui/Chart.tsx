@@ -9,9 +9,14 @@ import { seriesToken, theme, token } from "../lib/theme";
 
 const formats: Record<Unit, (value: number) => string> = { rate, count: compact, bytes, millis: duration };
 
+const decades = (from: number) =>
+  Array.from({ length: 12 }, (_, i) => [1, 2, 5].map((n) => Number(`${n}e${from + i}`))).flat();
+
 /** Axis steps that come out round in the unit: whole clients, whole mebibytes. */
-const steps: Partial<Record<Unit, number[]>> = {
-  count: Array.from({ length: 10 }, (_, power) => [1, 2, 5].map((n) => n * 10 ** power)).flat(),
+const steps: Record<Unit, number[]> = {
+  rate: decades(-1),
+  count: decades(0),
+  millis: decades(-3),
   bytes: Array.from({ length: 44 }, (_, power) => 2 ** power),
 };
 
@@ -37,11 +42,12 @@ function plotOptions(unit: Unit, seriesCount: number, rem: number, small: boolea
     space: (small ? 1.1 : 2) * rem,
     grid: { stroke: token("--line"), width: 1 },
     values: (_, ticks) => ticks.map((tick) => (tick === 0 ? "0" : label(tick))),
-    ...(steps[unit] && { incrs: steps[unit] }),
+    incrs: steps[unit],
   };
   const lines = Array.from({ length: seriesCount }, (_, i) => ({
     stroke: token(seriesToken(i)),
-    fill: `${token(seriesToken(i))}10`,
+    // Many fills on top of each other turn to mud.
+    fill: seriesCount <= 3 ? `${token(seriesToken(i))}09` : undefined,
     width: rem / 11,
     points: { show: false },
   }));

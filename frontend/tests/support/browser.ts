@@ -50,6 +50,13 @@ export class Tab {
     return within.getByRole(role, { name, exact: true });
   }
 
+  /** A node's card on the map, in a state if one is given. */
+  node(name: string, state = ""): Locator {
+    return this.find("button", new RegExp(`^${name} ${state}`), this.page.locator(".diagram")).and(
+      this.page.locator(".node"),
+    );
+  }
+
   panel(name: string): Locator {
     return this.find("region", name);
   }

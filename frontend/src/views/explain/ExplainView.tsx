@@ -3,7 +3,7 @@ import {
   Ban,
   Check,
   Clock,
-  Hash,
+  Mail,
   MessageCircleQuestion,
   Shuffle,
   Smartphone,
@@ -42,7 +42,7 @@ export function ExplainView() {
             param="topic"
             label="Topic"
             placeholder="home/kitchen/temp"
-            icon={Hash}
+            icon={Mail}
             check={topicProblem}
           />
           <span>published through</span>

@@ -78,7 +78,7 @@ export function TracePane() {
                 <Empty icon={Route} title="No recorded paths">
                   {replay
                     ? "Up to this moment, these files record no such message."
-                    : "Nodes record a small sample of all messages. A trace records every hop for one filter or client."}
+                    : "Start a trace, and every node records each hop of the messages of a filter or a client."}
                 </Empty>
               ) : (
                 <DataTable

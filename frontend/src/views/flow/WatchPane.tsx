@@ -105,7 +105,7 @@ function placeholder(filter: string, past: boolean): ReactNode {
     const traces = <Button onClick={() => pushParams({ tab: "trace" })}>Show recorded paths</Button>;
     return (
       <Empty icon={History} tone="past" title="Watching works only live" action={traces}>
-        History keeps the paths of sampled and traced messages instead.
+        History keeps the paths of traced messages instead.
       </Empty>
     );
   }

@@ -23,7 +23,7 @@ export function NodeCard({ node, index, box, density, ...button }: Props) {
       type="button"
       className="node"
       data-tone={tone}
-      aria-label={`${node.name}: ${word.toLowerCase()}`}
+
       title={node.detail}
       style={{ left: x - width / 2, top: y - height / 2, width, height }}
       {...button}
@@ -32,7 +32,9 @@ export function NodeCard({ node, index, box, density, ...button }: Props) {
         <Swatch index={index} />
         <strong className="clip">{node.name}</strong>
         {node.findings > 0 && tone === "good" && <TriangleAlert className="warn" />}
-        <Status tone={tone}>{density === "full" && word}</Status>
+        <Status tone={tone}>
+          <span className={density === "full" ? undefined : "spoken"}>{word}</span>
+        </Status>
       </span>
       {density === "full" && <Details node={node} />}
       {density === "compact" && (

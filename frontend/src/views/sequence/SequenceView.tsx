@@ -1,5 +1,5 @@
 import "./sequence.css";
-import { ArrowLeftRight, Hash, History, Server, Smartphone } from "lucide-react";
+import { ArrowLeftRight, Mail, History, Server, Smartphone } from "lucide-react";
 import { useEffect, useState } from "react";
 import { useFrame, useNodeNames } from "../../api/queries";
 import type { Arrow, Sequence } from "../../api/types.gen";
@@ -43,7 +43,7 @@ export function SequenceView() {
         onChange={(of) => navigate("sequence", { of })}
       />
       {subject === "client" && <ParamSearch param="client" label="Client id" icon={Smartphone} />}
-      {subject === "topic" && <ParamSearch param="topic" label="Topic or filter" icon={Hash} />}
+      {subject === "topic" && <ParamSearch param="topic" label="Topic or filter" icon={Mail} />}
       {subject === "handshake" && node && peer && (
         <>
           <ParamSelect param="node" label="Node" value={node} options={choices(nodes)} />

@@ -153,10 +153,9 @@ function AttachForm() {
       <Field
         label="Token"
         type="password"
-        required
         help={
           <>
-            <code>midge token</code> prints one.
+            <code>midge token</code> prints one. Leave it empty if this machine has the cluster's secret.
           </>
         }
         value={token}

@@ -18,14 +18,14 @@ const columns: Column<RetainedMessage>[] = [
   {
     title: "Topic",
     width: 12,
-    grow: 2,
+    grow: 3,
     cell: (row) => (
       <span className="mono" title={row.topic}>
         {row.topic}
       </span>
     ),
   },
-  { title: "Value", width: 10, grow: 3, cell: (row) => <PayloadPreview payload={row.payload} /> },
+  { title: "Value", width: 10, grow: 2, cell: (row) => <PayloadPreview payload={row.payload} /> },
   { title: "Size", width: 5, align: "end", cell: (row) => bytes(row.payload.size) },
   { title: "QoS", width: 3.5, align: "end", cell: (row) => row.qos },
 ];
