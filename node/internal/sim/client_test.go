@@ -74,9 +74,10 @@ func (w *world) newClient(id string, qos byte, filters ...string) *client {
 }
 
 // connect moves the client to any running node. The old connection is closed, or left half open.
-func (c *client) connect() {
-	w := c.world
-	r := w.nodes[w.rand.IntN(len(w.nodes))].run
+func (c *client) connect() { c.connectTo(c.world.nodes[c.world.rand.IntN(len(c.world.nodes))]) }
+
+func (c *client) connectTo(n *node) {
+	w, r := c.world, n.run
 	if r == nil {
 		return
 	}
@@ -147,7 +148,7 @@ func (c *client) handle(p wire.Packet) {
 			c.world.fail("%s was accused of a protocol error", c.id)
 		}
 	default:
-		c.onAck(p.Type(), binary.BigEndian.Uint16(p.Body))
+		c.onAck(p.Type(), binary.BigEndian.Uint16(p.Body), len(p.Body) > 2 && wire.Code(p.Body[2]) == wire.QuotaExceeded)
 	}
 }
 
@@ -200,7 +201,7 @@ func (c *client) ack(kind byte, packetID uint16) {
 	c.end.out = wire.AppendAck(c.end.out, kind, packetID, wire.Success, wire.V5)
 }
 
-func (c *client) onAck(kind byte, packetID uint16) {
+func (c *client) onAck(kind byte, packetID uint16, refused bool) {
 	if kind == wire.TypePubrel {
 		delete(c.unreleased, packetID)
 		c.ack(wire.TypePubcomp, packetID)
@@ -211,8 +212,8 @@ func (c *client) onAck(kind byte, packetID uint16) {
 		c.world.fail("%s got an acknowledgement for id %d, which is not in use", c.id, packetID)
 		return
 	}
-	c.world.log("%s has %s acknowledged (%d)", c.id, c.outstanding[i].name, kind)
-	if c.outstanding[i].acknowledged = true; kind == wire.TypePubrec {
+	c.world.log("%s has %s answered (type %d, refused: %v)", c.id, c.outstanding[i].name, kind, refused)
+	if c.outstanding[i].acknowledged = !refused; kind == wire.TypePubrec && !refused {
 		c.ack(wire.TypePubrel, packetID)
 	} else {
 		c.outstanding = slices.Delete(c.outstanding, i, i+1)

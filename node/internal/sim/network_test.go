@@ -59,6 +59,9 @@ func (e *end) ship() {
 	if e.closed {
 		return
 	}
+	if e.world.overheard != nil && e.run != nil && e.other.run != nil {
+		e.world.overheard(out)
+	}
 	if len(out) > 1 && e.world.oneIn(8) {
 		split := 1 + e.world.rand.IntN(len(out)-1)
 		e.travelling, out = append(e.travelling, out[:split]), out[split:]

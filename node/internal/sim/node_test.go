@@ -2,6 +2,7 @@ package sim
 
 import (
 	"bytes"
+	"errors"
 	"maps"
 	"slices"
 	"time"
@@ -20,6 +21,7 @@ type node struct {
 	name  string
 	skew  time.Duration
 	disk  journal.Batch
+	full  bool
 	run   *run // nil while it is down
 }
 
@@ -47,10 +49,11 @@ func (n *node) start() {
 	n.run = r
 	r.turn(func() {
 		var err error
-		if r.broker, err = broker.New(broker.Config{Name: n.name, Boot: boot, Limits: broker.DefaultLimits(), Observer: r, Clock: r.clock, Disk: r}); err != nil {
+		if r.broker, err = broker.New(broker.Config{Name: n.name, Boot: boot, Limits: w.limits, Observer: r, Clock: r.clock, Disk: r}); err != nil {
 			panic(err)
 		}
 		config := cluster.Config{Name: n.name, Boot: boot, Address: n.name, Sessions: true, Seeded: true, Clock: r.clock, Observer: r, Dial: r.dial}
+		config.MaxOutboxBytes = w.outboxBytes
 		if r.cluster, err = cluster.New(r.broker, config); err != nil {
 			panic(err)
 		}
@@ -138,6 +141,10 @@ func (r *run) Commit(batch journal.Batch, done func(error)) {
 		if r.over {
 			return
 		}
+		if r.full {
+			r.turn(func() { done(errors.New("disk full")) })
+			return
+		}
 		for key, value := range batch {
 			if r.disk[key] = bytes.Clone(value); value == nil {
 				delete(r.disk, key)
@@ -179,6 +186,9 @@ func (r *run) Event(e event.Event) {
 	}
 	if e.Client != "" { // Routes are told in no particular order.
 		r.world.note(r.name, string(e.Kind), e.Client, e.Peer)
+	} else if e.Filter == "" {
+		e.Node, e.Filters = r.name, nil
+		r.world.events = append(r.world.events, e)
 	}
 	if e.Kind == event.WillPublished {
 		r.world.wills[e.Client]++
@@ -199,5 +209,6 @@ func (r *run) Queued(m *broker.Message, client string)    { r.step("queued", m, 
 func (r *run) Delivered(m *broker.Message, client string) { r.step("delivered", m, client) }
 
 func (r *run) Dropped(_ *broker.Message, client, peer string, reason broker.DropReason, count int) {
+	r.world.drops[reason] += count
 	r.world.log("%s dropped %d for %s%s: %s", r.name, count, client, peer, reason)
 }

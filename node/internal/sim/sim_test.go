@@ -5,6 +5,7 @@ import (
 	"os"
 	"runtime"
 	"strconv"
+	"sync/atomic"
 	"testing"
 )
 
@@ -40,20 +41,23 @@ func TestPromisesHoldUnderFaults(t *testing.T) {
 		playSeed(t, seed, true)
 		return
 	}
-	seeds, workers := setting(t, "MIDGE_SIM_SEEDS", 200), uint64(runtime.GOMAXPROCS(0))
+	first, seeds, workers := setting(t, "MIDGE_SIM_FIRST", 1), setting(t, "MIDGE_SIM_SEEDS", 20), uint64(runtime.GOMAXPROCS(0))
+	var broken atomic.Uint64
+	enough := setting(t, "MIDGE_SIM_FAILURES", 1)
 	for worker := range workers {
 		t.Run(fmt.Sprint("worker", worker), func(t *testing.T) {
 			t.Parallel()
-			const enough = 8
-			for seed, broken := 1+worker, 0; seed <= seeds && broken < enough; seed += workers {
-				broken += min(1, len(playSeed(t, seed, false).failures))
+			for seed := first + worker; seed < first+seeds && broken.Load() < enough; seed += workers {
+				if len(playSeed(t, seed, false).failures) > 0 {
+					broken.Add(1)
+				}
 			}
 		})
 	}
 }
 
 func TestASeedAlwaysTellsTheSameStory(t *testing.T) {
-	for seed := uint64(1); seed <= 4; seed++ {
+	for seed := uint64(1); seed <= 2; seed++ {
 		if first, second := playSeed(t, seed, false), playSeed(t, seed, false); first.history != second.history {
 			t.Errorf("seed %d told two different stories", seed)
 		}

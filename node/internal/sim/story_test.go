@@ -2,7 +2,6 @@ package sim
 
 import (
 	"fmt"
-	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -24,14 +23,12 @@ type story struct {
 }
 
 func newStory(seed uint64, verbose bool) *story {
-	w := &world{rand: rand.New(rand.NewPCG(seed, 0)), verbose: verbose, wills: map[string]int{}}
-	w.latency = []time.Duration{100 * time.Microsecond, time.Millisecond, 5 * time.Millisecond}[w.rand.IntN(3)]
-	size := []int{3, 3, 3, 4, 5}[w.rand.IntN(5)]
-	for i := range size {
-		w.nodes = append(w.nodes, &node{world: w, index: i, name: string(rune('A' + i)), disk: journal.Batch{}})
-		w.cut = append(w.cut, make([]bool, size))
-	}
+	w := newWorld(seed, []int{3, 3, 3, 4, 5}[seed%5])
+	w.verbose = verbose
 	s := &story{world: w, stormy: seed%2 == 1, connecting: true}
+	if !s.stormy && w.oneIn(3) {
+		w.outboxBytes = 8 << 10 // It overflows, and the other copy must make up for that.
+	}
 	s.publishers = []*client{w.newClient("pub1", 1), w.newClient("pub2", 2), w.newClient("pub3", 2)}
 	s.publishers[0].clean = w.oneIn(2)
 	s.subscribers = []*client{w.newClient("sub1", 1, "data/#"), w.newClient("sub2", 2, "data/+"), w.newClient("sub3", 2, "data/a")}
@@ -131,7 +128,7 @@ func (s *story) resetLink() {
 func (s *story) oneAtATime() {
 	for range 3 {
 		s.strike()
-		switch n := s.anyNode(); s.rand.IntN(7) {
+		switch n := s.anyNode(); s.rand.IntN(8) {
 		case 0, 1, 2:
 			if n.crash(); s.oneIn(3) {
 				n.disk = journal.Batch{}
@@ -147,6 +144,12 @@ func (s *story) oneAtATime() {
 			n.crash()
 			s.pass(s.upTo(time.Second))
 			s.restart(n)
+		case 5:
+			s.log("=== the disk of %s is full", n.name)
+			n.full = true
+			s.pass(s.upTo(2 * time.Second))
+			n.full = false
+			s.pass(time.Second)
 		default:
 			s.resetLink()
 			s.pass(200 * time.Millisecond)

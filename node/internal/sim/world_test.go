@@ -6,6 +6,10 @@ import (
 	"hash/fnv"
 	"math/rand/v2"
 	"time"
+
+	"github.com/midge-mqtt/midge/event"
+	"github.com/midge-mqtt/midge/node/internal/broker"
+	"github.com/midge-mqtt/midge/node/internal/journal"
 )
 
 // world is simulated time, and all that happens in it.
@@ -20,16 +24,33 @@ type world struct {
 	// cut[from][to] stops all traffic in that direction.
 	cut [][]bool
 	// latency is the usual delay of this world's network.
-	latency time.Duration
+	latency     time.Duration
+	limits      broker.Limits
+	outboxBytes int64
 
 	verbose  bool
 	failures []string
 	// history sums up every event and its time, to compare two runs.
 	history uint64
 	wills   map[string]int
+	// events holds those about no client, and drops the count for each reason.
+	events []event.Event
+	drops  map[broker.DropReason]int
+	// overheard, if set, is shown all that nodes send each other.
+	overheard func([]byte)
 }
 
 var epoch = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
+
+func newWorld(seed uint64, size int) *world {
+	w := &world{rand: rand.New(rand.NewPCG(seed, 0)), limits: broker.DefaultLimits(), wills: map[string]int{}, drops: map[broker.DropReason]int{}}
+	w.latency = []time.Duration{100 * time.Microsecond, time.Millisecond, 5 * time.Millisecond}[w.rand.IntN(3)]
+	for i := range size {
+		w.nodes = append(w.nodes, &node{world: w, index: i, name: string(rune('A' + i)), disk: journal.Batch{}})
+		w.cut = append(w.cut, make([]bool, size))
+	}
+	return w
+}
 
 type appointment struct {
 	at     time.Duration
