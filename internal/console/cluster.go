@@ -47,10 +47,11 @@ func (c *cluster) id() string { return c.identity }
 func (c *cluster) archive() (archive, error) { return archive{c.chronicle, c.feed.Findings}, nil }
 
 func (c *cluster) close() error {
+	// The feed goes first: half the story of nodes that stop together would read as a fault.
+	c.feed.Close()
 	if c.local != nil {
 		c.local.close()
 	}
-	c.feed.Close()
 	return c.shelf.close()
 }
 

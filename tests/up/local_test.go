@@ -170,6 +170,7 @@ func nodesAreKilledStoppedAndStarted(t *testing.T, s source) {
 
 	s.do(t, http.MethodPost, "/nodes/node3/stop", nil)
 	s.waitTrouble(t, "node3 stopped"+links)
+	harness.WaitEqual(t, "findings of a clean stop", false, func() bool { return s.hasOpenFinding(t, "node-down") || s.hasOpenFinding(t, "link-down") })
 	s.do(t, http.MethodPost, "/nodes/node3/start", nil)
 	s.waitTrouble(t, "")
 }

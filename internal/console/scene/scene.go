@@ -59,18 +59,37 @@ func recordsGauges(n *event.Node) bool { return n.Traffic != nil && n.Traffic.Ga
 
 func (s *Scene) nodeState(name string) view.NodeState {
 	status, running := s.State.Status(name), s.Contacts[name].Running
+	gone := !status.Running() && !s.Contacts[name].Streaming
+	if running != nil {
+		gone = !*running
+	}
 	switch {
-	case running != nil && !*running && status == event.NodeShutDown:
+	case gone && s.leftCleanly(name):
 		return view.NodeStopped
-	case running != nil && !*running:
+	case gone:
 		return view.NodeDown
-	case running != nil && (!status.Running() || s.stale(name)), s.Contacts[name].Streaming && !status.Running():
+	case !status.Running(), running != nil && s.stale(name):
 		return view.NodeStarting
-	case status.Running() && s.stale(name) && !s.vouchedFor(name):
+	case s.stale(name) && !s.vouchedFor(name):
 		return view.NodeUnknown
 	default:
 		return view.NodeState(status)
 	}
+}
+
+// leftCleanly judges a node that is gone. Its stream closes before it records
+// that it stopped, so the last that is heard from it is that it drains.
+func (s *Scene) leftCleanly(name string) bool {
+	n := s.State.Nodes[name]
+	if n != nil && n.Status == event.NodeShutDown {
+		return true
+	}
+	for _, peer := range s.State.Nodes {
+		if m := peer.Members[name]; m != nil && m.State == event.Left && (n == nil || m.Since.After(n.Started)) {
+			return true
+		}
+	}
+	return n != nil && n.Status == event.NodeLeaving && s.State.Status(name) != event.NodeDown
 }
 
 // vouchedFor says whether a node that is heard from has a link up to the named one.
