@@ -163,6 +163,17 @@ func CheckPing(p Packet) error {
 	return nil
 }
 
+// Unexpected returns the error for a packet that a connected client may not send.
+func Unexpected(p Packet) error {
+	if _, err := decode(p, 0); err != nil {
+		return err
+	}
+	if p.Type() == packets.Reserved {
+		return malformed("type 0 is reserved")
+	}
+	return Violation("a connected client may not send " + strings.ToUpper(packets.PacketNames[p.Type()])) // MQTT-3.1.0-2
+}
+
 // AppendPong appends a PINGRESP.
 func AppendPong(out []byte) []byte { return append(out, packets.Pingresp<<4, 0) }
 

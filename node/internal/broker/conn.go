@@ -22,6 +22,8 @@ type Port interface {
 	Backlog() int
 	// AwaitDrain asks for one call of Drained when the backlog is gone.
 	AwaitDrain()
+	// Unread reports whether input has reached this machine and is yet to be handled.
+	Unread() bool
 	// Pause stops or resumes reading.
 	Pause(paused bool)
 	// Close closes the connection once the backlog is written, or soon in any case.
@@ -202,7 +204,7 @@ func (c *Conn) sendConnack() {
 
 func (c *Conn) checkKeepalive() {
 	now := c.broker.clock.Now()
-	if c.paused && c.port.Backlog() <= maxBacklog {
+	if c.heard+c.keepalive <= now && (c.paused || c.port.Unread()) {
 		c.heard = now // It is the node that is not listening.
 	}
 	if left := c.heard + c.keepalive - now; left > 0 {

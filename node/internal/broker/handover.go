@@ -67,6 +67,7 @@ func (b *Broker) Own(s *Session) {
 		c.Presumed = true
 		c.leave(b.clock.Wall())
 	}
+	s.sortQueue()
 	if b.recordNow(s); s.owned {
 		return
 	}

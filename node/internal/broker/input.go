@@ -94,10 +94,8 @@ func (c *Conn) handle(p wire.Packet) error {
 		return err
 	case wire.TypeDisconnect:
 		return c.onDisconnect(p)
-	case 0:
-		return &wire.Error{Code: wire.Malformed, Reason: "malformed packet: type 0 is reserved"}
 	}
-	return wire.Violation("a connected client may not send this packet type") // MQTT-3.1.0-2
+	return wire.Unexpected(p)
 }
 
 func (c *Conn) onAck(p wire.Packet) error {

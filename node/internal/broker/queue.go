@@ -184,3 +184,18 @@ func (b *Broker) emptyQueue(s *Session) {
 	b.counts.Inflight -= s.flights.Len()
 	s.queue, s.flights = deque.Deque[entry]{}, deque.Deque[flight]{}
 }
+
+// sortQueue puts the queue in the order of publishing, which replays from
+// several nodes may have upset. A retained message sent for a new subscription
+// keeps its place, since its stamp says when it was queued.
+func (s *Session) sortQueue() {
+	queue := s.queue.Slice()
+	for len(queue) > 0 {
+		end := slices.IndexFunc(queue, func(e entry) bool { return e.retain })
+		if end < 0 {
+			end = len(queue)
+		}
+		slices.SortFunc(queue[:end], func(a, b entry) int { return compareIDs(a.id, b.id) })
+		queue = queue[min(end+1, len(queue)):]
+	}
+}

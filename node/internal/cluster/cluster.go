@@ -36,7 +36,7 @@ type Config struct {
 	// Sessions switches on takeover, standbys and the wills of dead nodes.
 	Sessions       bool
 	MaxOutboxBytes int64
-	// Seeded says that members may be found soon after the start.
+	// Seeded says that members may be found soon after the start, until SeedsTried is called.
 	Seeded   bool
 	Clock    *clock.Clock
 	Observer broker.Observer
@@ -215,9 +215,12 @@ func (c *Cluster) allLinks() []*Link {
 // How long a starting node gives seeds to lead to members, and members that
 // gossip calls alive to link, before it goes on alone.
 const (
-	seedPatience   = 2 * time.Second
+	seedPatience   = 10 * time.Second
 	memberPatience = 5 * time.Second
 )
+
+// SeedsTried says that the first search for members is over, and MemberAlive has named all that it found.
+func (c *Cluster) SeedsTried() { c.config.Seeded = false }
 
 // Ready reports whether the node has joined and caught up, and is not leaving.
 func (c *Cluster) Ready() bool { return c.ready && !c.drain.started }

@@ -206,10 +206,10 @@ func (l *Link) tick(stalled time.Duration) {
 	switch {
 	case l.closed:
 	case l.peer == nil:
-		if now-l.opened > handshakeTimeout {
+		if now-l.heard > handshakeTimeout && !l.port.Unread() {
 			l.close(event.LinkDown, "no answer to the handshake")
 		}
-	case now-l.heard > timeout:
+	case now-l.heard > timeout && !l.port.Unread():
 		l.close(event.LinkSuspect, fmt.Sprintf("silent for %v", timeout))
 	case now-l.synced >= timeout/4:
 		l.sync(nil)

@@ -151,6 +151,9 @@ func (c *Core) MemberAlive(name, address string) {
 	c.hub.Do(func() { c.cluster.MemberAlive(name, address) })
 }
 
+// SeedsTried says that the first search for members is over, and MemberAlive has named all that it found.
+func (c *Core) SeedsTried() { c.hub.Do(c.cluster.SeedsTried) }
+
 // MemberDead takes gossip's word that a node is gone.
 func (c *Core) MemberDead(name string) { c.hub.Do(func() { c.cluster.MemberDead(name) }) }
 

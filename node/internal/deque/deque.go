@@ -80,6 +80,14 @@ func (d *Deque[T]) All(yield func(*T) bool) {
 	}
 }
 
+// Slice returns the elements, to be changed in place before the next call.
+func (d *Deque[T]) Slice() []T {
+	if d.head+d.size > len(d.ring) {
+		d.resize(len(d.ring))
+	}
+	return d.ring[d.head : d.head+d.size]
+}
+
 func (d *Deque[T]) resize(capacity int) {
 	ring := make([]T, capacity)
 	for i := range d.size {

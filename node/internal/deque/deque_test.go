@@ -31,7 +31,7 @@ func TestDequeAgreesWithASlice(t *testing.T) {
 		for v := range d.All {
 			got = append(got, *v)
 		}
-		if !slices.Equal(got, model) {
+		if !slices.Equal(got, model) || step%100 == 0 && !slices.Equal(d.Slice(), model) {
 			t.Fatalf("step %d: the deque and the slice differ", step)
 		}
 	}

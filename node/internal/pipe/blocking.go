@@ -33,7 +33,7 @@ func (b *blocking) read() {
 	s, buffer := b.stream, make([]byte, smallestRead)
 	for b.mayRead() {
 		n, err := b.conn.Read(buffer)
-		if !s.hub.lock() {
+		if s.inHand.Store(n > 0); !s.hub.lock() {
 			return
 		}
 		if n > 0 {
@@ -69,6 +69,8 @@ func (b *blocking) write(data []byte) (bool, error) {
 	})
 	return false, nil
 }
+
+func (b *blocking) unread() bool { return false }
 
 func (b *blocking) pause(paused bool) {
 	b.mutex.Lock()

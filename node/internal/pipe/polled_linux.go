@@ -12,6 +12,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+const sealStep = 128 << 10
+
 // polled is a socket in an epoll loop.
 type polled struct {
 	stream *Stream
@@ -21,8 +23,8 @@ type polled struct {
 	// mutex keeps the descriptor from being closed, and its number given to another socket, during a call.
 	mutex sync.Mutex
 	fd    int
-	// rest is what is left of a write that the network had no room for.
-	rest                   []byte
+	// rest is what the network had no room for, and unsealed what comes after it and is not encrypted yet.
+	rest, unsealed         []byte
 	watched                uint32
 	started, paused, ended bool
 }
@@ -73,7 +75,9 @@ func (p *polled) watch() {
 func (p *polled) start() {
 	if p.cipher != nil {
 		// The handshake may have read past its own end.
+		p.mutex.Lock()
 		data, err := p.cipher.open(nil)
+		p.mutex.Unlock()
 		p.stream.hub.Do(func() {
 			if p.stream.deliver(data); err != nil {
 				p.stream.end(err)
@@ -84,6 +88,13 @@ func (p *polled) start() {
 	defer p.mutex.Unlock()
 	p.started = true
 	p.watch()
+}
+
+func (p *polled) unread() bool {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	n, err := unix.IoctlGetInt(p.fd, unix.SIOCINQ)
+	return err == nil && n > 0
 }
 
 func (p *polled) pause(paused bool) {
@@ -106,7 +117,7 @@ func (p *polled) read(buffer []byte) (data []byte, err error) {
 	if p.cipher != nil && n > 0 {
 		data, err = p.cipher.open(data)
 	}
-	if err != nil {
+	if p.stream.inHand.Store(len(data) > 0); err != nil {
 		p.ended = true
 		p.watch()
 	}
@@ -114,23 +125,33 @@ func (p *polled) read(buffer []byte) (data []byte, err error) {
 }
 
 func (p *polled) write(data []byte) (done bool, err error) {
-	if p.cipher != nil {
-		if data, err = p.cipher.seal(data); err != nil {
-			return false, err
-		}
-	}
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
-	return p.send(data)
+	if p.cipher == nil {
+		p.rest = data
+	} else {
+		p.unsealed = data
+	}
+	return p.send()
 }
 
-func (p *polled) send(data []byte) (done bool, err error) {
+// send writes until all is written or the network is full. It encrypts a little
+// at a time, so that a large message starts to flow at once.
+func (p *polled) send() (done bool, err error) {
 	if p.fd < 0 {
 		return false, io.ErrClosedPipe
 	}
-	n, err := transfer(unix.SYS_SENDTO, p.fd, data, unix.MSG_NOSIGNAL)
-	if p.rest = nil; err == nil && n < len(data) {
-		p.rest = data[max(n, 0):]
+	for n := 0; err == nil && n >= 0 && len(p.rest)+len(p.unsealed) > 0; {
+		if len(p.rest) == 0 {
+			step := min(len(p.unsealed), sealStep)
+			p.rest, err = p.cipher.seal(p.unsealed[:step])
+			p.unsealed = p.unsealed[step:]
+		} else if n, err = transfer(unix.SYS_SENDTO, p.fd, p.rest, unix.MSG_NOSIGNAL); n > 0 {
+			p.rest = p.rest[n:]
+		}
+	}
+	if len(p.rest) == 0 || err != nil {
+		p.rest, p.unsealed = nil, nil
 	}
 	p.watch()
 	return p.rest == nil, err
@@ -143,7 +164,7 @@ func (p *polled) resume() {
 		p.mutex.Unlock()
 		return
 	}
-	done, err := p.send(p.rest)
+	done, err := p.send()
 	if p.mutex.Unlock(); done || err != nil {
 		p.stream.wrote(err)
 	}
@@ -162,9 +183,8 @@ func (p *polled) close() {
 	p.fd = -1
 }
 
-// cipher runs a TLS connection on memory.
+// cipher runs a TLS connection on memory, under its socket's lock.
 type cipher struct {
-	mutex  sync.Mutex
 	conn   *tls.Conn
 	socket *Socket
 	// plain and sealed hold the latest results, until the next call of the same kind.
@@ -173,8 +193,6 @@ type cipher struct {
 
 func (c *cipher) open(data []byte) ([]byte, error) {
 	const record = 16 << 10
-	c.mutex.Lock()
-	defer c.mutex.Unlock()
 	c.socket.in.Write(data)
 	for c.plain = c.plain[:0]; ; {
 		c.plain = slices.Grow(c.plain, record)
@@ -188,13 +206,7 @@ func (c *cipher) open(data []byte) ([]byte, error) {
 }
 
 func (c *cipher) seal(data []byte) ([]byte, error) {
-	c.mutex.Lock()
-	defer c.mutex.Unlock()
 	_, err := c.conn.Write(data)
-	sealed := c.socket.out
-	if cap(c.sealed) > keptBuffer {
-		c.sealed = nil
-	}
-	c.socket.out, c.sealed = c.sealed[:0], sealed
-	return sealed, err
+	c.socket.out, c.sealed = c.sealed[:0], c.socket.out
+	return c.sealed, err
 }

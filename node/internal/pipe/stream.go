@@ -22,6 +22,7 @@ type transport interface {
 	// write writes without blocking. If it cannot write everything now, it takes
 	// data over, returns false, and calls the stream's wrote when it is done.
 	write(data []byte) (done bool, err error)
+	unread() bool
 	pause(paused bool)
 	close()
 }
@@ -47,6 +48,8 @@ type Stream struct {
 	dirty, closing, waiting bool
 
 	backlog atomic.Int64
+	// inHand says that input was read and waits for the hub's lock.
+	inHand atomic.Bool
 
 	// Under the stream's own lock.
 	mutex          sync.Mutex
@@ -106,6 +109,9 @@ func (s *Stream) AwaitDrain() {
 	s.waiting = true
 	s.touch()
 }
+
+// Unread reports whether input has reached this machine and is yet to be handled.
+func (s *Stream) Unread() bool { return s.transport.unread() || s.inHand.Load() }
 
 // Pause stops or resumes reading.
 func (s *Stream) Pause(paused bool) { s.transport.pause(paused) }
@@ -258,6 +264,7 @@ func (s *Stream) tell(call func(Handler)) {
 
 // deliver hands input to the handler. The caller holds the hub's lock.
 func (s *Stream) deliver(data []byte) {
+	s.inHand.Store(false)
 	if s.hub.read.Add(uint64(len(data))); !s.closing {
 		s.handler.Receive(data)
 	}

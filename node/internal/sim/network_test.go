@@ -48,6 +48,7 @@ func (e *end) touch() {
 
 func (e *end) Buffer() *[]byte   { e.touch(); return &e.out }
 func (e *end) Backlog() int      { return len(e.out) }
+func (e *end) Unread() bool      { return false }
 func (e *end) AwaitDrain()       { e.touch(); e.waiting = true }
 func (e *end) Pause(paused bool) { e.paused = paused }
 func (e *end) Close()            { e.touch(); e.closing = true }

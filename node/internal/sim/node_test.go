@@ -113,6 +113,7 @@ func (r *run) gossip() {
 			r.alive[i] = nil
 		}
 	}
+	r.cluster.SeedsTried()
 }
 
 func (r *run) dial(name, _ string) {
