@@ -1,3 +1,4 @@
+import "./lib/language";
 import "./styles/index.css";
 import { QueryClientProvider } from "@tanstack/react-query";
 import { StrictMode } from "react";

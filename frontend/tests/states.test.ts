@@ -43,8 +43,10 @@ test.each(views)("%s says that it is loading, and then that it is empty", async 
   await tab.page.unrouteAll({ behavior: "ignoreErrors" });
 });
 
-test("without its token the page asks for one, and takes the printed address", async () => {
+test("without a token or a usable language, the page opens and asks for the printed address", async () => {
   const page = await browser.newPage();
+  // As WebKitGTK does under the C locale.
+  await page.addInitScript(() => Object.defineProperty(Navigator.prototype, "language", { value: "C" }));
   await page.goto(midge.origin);
   await page.getByLabel("Address or token").fill(`${midge.origin}/?token=${midge.token}`);
   await page.keyboard.press("Enter");
