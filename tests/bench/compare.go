@@ -31,7 +31,7 @@ func compare(ctx context.Context, args []string) error {
 	flags.DurationVar(&c.window, "duration", 1500*time.Millisecond, "the measured window of a trial")
 	flags.DurationVar(&c.warmup, "warmup", 300*time.Millisecond, "load before the window")
 	flags.StringVar(&c.mosquitto, "mosquitto", "mosquitto", "the Mosquitto `program`")
-	flags.StringVar(&c.nats, "nats", "bin/nats-server", "the NATS `program`")
+	flags.StringVar(&c.nats, "nats", "nats-server", "the NATS `program`; make bench installs one in bin")
 	if err := flags.Parse(args); err != nil || flags.NArg() > 0 || c.repeats < 1 {
 		return errors.New("compare takes only flags, and at least one repeat; see -h")
 	}

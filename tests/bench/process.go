@@ -85,6 +85,17 @@ func cpuTime(pid int) time.Duration {
 	return time.Duration(t.Nano())
 }
 
+// machineCPU returns the time that all cores have spent on anything, stolen time included.
+func machineCPU() time.Duration {
+	const userHz = 100
+	var user, nice, system, idle, iowait, irq, softirq, steal int64
+	stat, _ := os.ReadFile("/proc/stat")
+	if _, err := fmt.Sscan(string(stat), new(string), &user, &nice, &system, &idle, &iowait, &irq, &softirq, &steal); err != nil {
+		return 0
+	}
+	return time.Duration(user+nice+system+irq+softirq+steal) * (time.Second / userHz)
+}
+
 // memory returns the resident size in bytes. It is zero after the exit.
 func (p *process) memory() float64 {
 	var size, resident int

@@ -31,11 +31,12 @@ func (r *results) add(w workload, s setup, t trial, err error) string {
 		return "failed: " + err.Error()
 	}
 	r.trials[cell{w.name, s}] = append(r.trials[cell{w.name, s}], t)
-	if t.faults != "" {
-		r.notes = append(r.notes, fmt.Sprintf("%s, %s: %s", w.name, s.title, t.faults))
+	remarks := strings.Trim(t.faults+"; "+t.disturbance(), "; ")
+	if remarks != "" {
+		r.notes = append(r.notes, fmt.Sprintf("%s, %s: %s", w.name, s.title, remarks))
 	}
 	figures := names(w.lines, func(l line) string { return l.metric.format(l.metric.of(t)) })
-	return fmt.Sprintf("%12s  broker %s, generator %s each  %s", strings.Join(figures, " "), formatMicros(t.brokerCPU), formatMicros(t.generatorCPU), t.faults)
+	return fmt.Sprintf("%12s  broker %s, generator %s each  %s", strings.Join(figures, " "), formatMicros(t.brokerCPU), formatMicros(t.generatorCPU), remarks)
 }
 
 func (r *results) median(w workload, s setup, m metric) (value float64, known bool) {

@@ -3,6 +3,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"flag"
@@ -43,6 +44,7 @@ type scaleTrial struct {
 	count        int
 	window, idle time.Duration
 	figures      []figure
+	disturbance  string // of the last throughput trial that had one
 }
 
 // figure is one measured value of a trial.
@@ -57,11 +59,11 @@ func scale(ctx context.Context, args []string) error {
 	flags := flag.NewFlagSet("scale", flag.ExitOnError)
 	l, template := newLab(flags), scaleTrial{}
 	picked := listFlag(flags, "items", names(items, func(i item) string { return i.name }))
-	shrink := flags.Int("shrink", 1, "divide the sizes by this, up to 100, for a quick look")
+	shrink := flags.Int("shrink", 1, "divide the sizes by this divisor of 100, for a quick look")
 	flags.DurationVar(&template.window, "duration", time.Second, "the window of each throughput trial")
 	flags.DurationVar(&template.idle, "idle", 5*time.Second, "how long an idle node is watched")
-	if err := flags.Parse(args); err != nil || flags.NArg() > 0 || *shrink < 1 || *shrink > 100 {
-		return errors.New("scale takes only flags, and -shrink from 1 to 100; see -h")
+	if err := flags.Parse(args); err != nil || flags.NArg() > 0 || *shrink < 1 || 100%*shrink != 0 {
+		return errors.New("scale takes only flags, and a -shrink that divides 100; see -h")
 	}
 	if err := l.open(); err != nil {
 		return err
@@ -84,6 +86,9 @@ func scale(ctx context.Context, args []string) error {
 			if err := t.run(ctx, l, it); err != nil {
 				notes = append(notes, fmt.Sprintf("%d %s: failed: %v", t.count, it.unit, err))
 				failure = errors.New("some trials failed")
+			}
+			if t.disturbance != "" {
+				notes = append(notes, fmt.Sprintf("%d %s: %s", t.count, it.unit, t.disturbance))
 			}
 			trials = append(trials, &t)
 		}
@@ -185,6 +190,7 @@ func (t *scaleTrial) throughput(ctx context.Context, scenario string, pairs int)
 	if err == nil && result.faults != "" {
 		err = errors.New(result.faults)
 	}
+	t.disturbance = cmp.Or(result.disturbance(), t.disturbance)
 	return result, err
 }
 

@@ -19,15 +19,18 @@ type trial struct {
 	brokerCPU    float64 // microseconds for each delivery or connect, all nodes together
 	generatorCPU float64
 	memory       float64 // growth in resident bytes for each subscriber, all nodes together
+	othersCPU    float64 // cores that other programs used meanwhile
 	faults       string  // empty if all went well
 }
 
 // reading is the state of the machine as a phase begins.
 type reading struct {
-	at                time.Time
-	broker, generator time.Duration
-	memory            float64
+	at                         time.Time
+	broker, generator, machine time.Duration
+	memory                     float64
 }
+
+func (r reading) others() time.Duration { return r.machine - r.broker - r.generator }
 
 // try runs a load with one window, and measures the cluster during that window.
 // A load without publishers is measured while its clients connect.
@@ -39,7 +42,7 @@ func (c *cluster) try(ctx context.Context, cfg loadtest.Config) (trial, error) {
 	readings := map[loadtest.Phase]reading{}
 	finishProfile := func() {}
 	summary, err := loadtest.Run(ctx, cfg, loadtest.Hooks{Phase: func(phase loadtest.Phase) {
-		readings[phase] = reading{time.Now(), c.cpu(), cpuTime(os.Getpid()), c.memory()}
+		readings[phase] = reading{time.Now(), c.cpu(), cpuTime(os.Getpid()), machineCPU(), c.memory()}
 		switch phase {
 		case from:
 			finishProfile = c.profile(ctx, cfg.Scenario, length)
@@ -65,6 +68,7 @@ func (c *cluster) try(ctx context.Context, cfg loadtest.Config) (trial, error) {
 		return trial{}, fmt.Errorf("nothing was delivered in the window; %s", cmp.Or(t.faults, "try a longer one"))
 	}
 	t.brokerCPU, t.generatorCPU = micros(last.broker-first.broker)/jobs, micros(last.generator-first.generator)/jobs
+	t.othersCPU = float64(last.others()-first.others()) / float64(last.at.Sub(first.at))
 	t.memory = (readings[loadtest.Settling].memory - readings[loadtest.Connecting].memory) / float64(max(w.ConnectedSubs, 1))
 	return t, nil
 }
@@ -76,6 +80,14 @@ func describeFaults(t loadtest.Counts) string {
 	}
 	return fmt.Sprintf("of %d deliveries %d lost, %d duplicated, %d reordered; %d messages refused; %d connects failed, %d clients cut off",
 		t.Expected, t.Lost, t.Duplicates, t.Reordered, t.Refused, t.ConnectFailures, cutOff)
+}
+
+// disturbance says so if other programs took enough of the machine to spoil the trial.
+func (t trial) disturbance() string {
+	if t.othersCPU < 0.25 {
+		return ""
+	}
+	return fmt.Sprintf("other programs used %.1f cores", t.othersCPU)
 }
 
 func micros(d time.Duration) float64 { return float64(d) / float64(time.Microsecond) }
