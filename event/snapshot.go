@@ -136,7 +136,7 @@ func (n *Node) applySnapshot(part *Snapshot) {
 		fresh := newHoldings()
 		n.next = &fresh
 	}
-	n.Holdings.add(part)
+	n.add(part)
 	if n.next == nil {
 		return
 	}

@@ -18,7 +18,7 @@ const (
 	HeaderLog = "Midge-Log"
 )
 
-// HeaderNode, in a request, names the node that it is meant for.
+// HeaderNode names the node that a request is meant for.
 const HeaderNode = "Midge-Node"
 
 // Error is the body of every failed request.
