@@ -181,7 +181,7 @@ func (c *Client) Disconnect(ctx context.Context, id string) (Done, error) {
 
 // EndSession closes a client's connection and discards its session.
 func (c *Client) EndSession(ctx context.Context, id string) (Done, error) {
-	return call[Done](ctx, c, http.MethodDelete, "/clients"+segment(id)+"/session", nil, nil)
+	return call[Done](ctx, c, http.MethodDelete, "/sessions"+segment(id), nil, nil)
 }
 
 // DeleteRetained deletes the retained messages that filter matches, on every node.

@@ -31,7 +31,6 @@ func TestStatisticsCountWhatHappened(t *testing.T) {
 	brief := []*harness.Client{subscriber(t, a, harness.Options{}), subscriber(t, a, harness.Options{}), subscriber(t, a, harness.Options{})}
 	for _, client := range brief {
 		client.Disconnect()
-		client.WaitClosed()
 	}
 	subscriber(t, b, harness.Options{ID: "away", Persistent: true}, "quiet").Disconnect()
 	expectValues(t, func() map[string]float64 { return harness.Get[nodeapi.StatsSum](t, a, "/api/v1/stats/sum").Stats }, map[string]float64{"connections.count": 0})

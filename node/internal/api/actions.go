@@ -61,7 +61,7 @@ func (s *Server) disconnect(c *call) error {
 	id := c.PathValue("id")
 	count, answers := s.everywhere(c, func() bool { return s.node.Disconnect(id) })
 	if count == 0 {
-		return notFound(answers, fmt.Sprintf("no client %q is connected", id))
+		return notFound(answers, fmt.Sprintf("no client %q is connected (DELETE %s/sessions/{id} ends an offline session)", id, v1))
 	}
 	s.audit(c, "disconnect", event.Event{Client: id, Count: count})
 	return c.reply(nodeapi.Done{Message: fmt.Sprintf("disconnected %q", id), Count: count})

@@ -56,9 +56,9 @@ func (s *Server) nodes(c *call) error {
 			continue
 		}
 		n := nodeapi.Node{Name: a.Name, State: event.NodeDown, MQTT: a.MQTT, HTTP: a.HTTP, Error: a.err.Error()}
-		if link := s.recorder.Self().Links[a.Name]; a.left {
+		if a.left {
 			n.State = event.NodeShutDown
-		} else if link != nil && link.State == event.Up {
+		} else if s.linkIsUp(a.Name) {
 			n.State = event.NodeUp // only its HTTP port is out of reach
 		}
 		nodes = append(nodes, n)

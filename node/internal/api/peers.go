@@ -18,13 +18,14 @@ import (
 
 // How long a peer is waited for: for what it has at hand, and for a walk over all it holds.
 const (
-	briefWait = 2 * time.Second
+	briefWait = 3 * time.Second
 	longWait  = 10 * time.Second
 )
 
 var (
 	errDead      = errors.New("it is down or cut off")
 	errLeft      = errors.New("it drained and left")
+	errSilent    = errors.New("it took too long")
 	errNoAddress = errors.New("its HTTP address is not known")
 )
 
@@ -120,15 +121,18 @@ func ask[T any](s *Server, c *call, wait time.Duration, local func(), question f
 			}
 		}
 	}
-	ctx, cancel := context.WithTimeout(c.Context(), wait)
-	defer cancel()
 	var asking sync.WaitGroup
 	for i := range answers {
 		a := &answers[i]
 		asking.Go(func() {
+			ctx, cancel := s.patience(c.Context(), a.Name, wait)
+			defer cancel()
 			var client *nodeapi.Client
 			if client, a.err = s.peers.client(a.peer, c.bearer); a.err == nil {
 				a.value, a.err = question(ctx, client)
+			}
+			if a.err != nil && ctx.Err() != nil {
+				a.err = errSilent
 			}
 		})
 	}
@@ -138,6 +142,25 @@ func ask[T any](s *Server, c *call, wait time.Duration, local func(), question f
 		c.w.Header().Set(nodeapi.HeaderUnanswered, strings.Join(names, ", "))
 	}
 	return answers
+}
+
+// patience bounds the wait for a peer. Only one whose link shows it to be at work gets more than a brief wait.
+func (s *Server) patience(ctx context.Context, name string, wait time.Duration) (context.Context, context.CancelFunc) {
+	ctx, cancel := context.WithTimeout(ctx, wait)
+	check := time.AfterFunc(briefWait, func() {
+		if !s.linkIsUp(name) {
+			cancel()
+		}
+	})
+	return ctx, func() {
+		check.Stop()
+		cancel()
+	}
+}
+
+func (s *Server) linkIsUp(name string) bool {
+	link := s.recorder.Self().Links[name]
+	return link != nil && link.State == event.Up
 }
 
 // repeat is the question that sends a peer this very request, for itself alone.

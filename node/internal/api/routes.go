@@ -121,7 +121,7 @@ func actionRoutes() []route {
 	return []route{
 		action(http.MethodPost, v1+"/mqtt/publish", (*Server).publish, "Publish a message.").taking(nodeapi.Publish{}, nodeapi.Done{}),
 		action(http.MethodDelete, v1+"/clients/{id}", (*Server).disconnect, "Close a client's connection. A persistent session stays.", localParam),
-		action(http.MethodDelete, v1+"/clients/{id}/session", (*Server).endSession, "Close a client's connection and discard its session.", localParam),
+		action(http.MethodDelete, v1+"/sessions/{id}", (*Server).endSession, "Close a client's connection and discard its session.", localParam),
 		action(http.MethodDelete, v1+"/retains", (*Server).deleteRetained, "Delete retained messages on every node.", matchParam.needed()),
 		action(http.MethodPost, v1+"/traces", (*Server).startTrace, "Record each hop of some messages as events, on every node.", localParam).taking(nodeapi.Trace{}, nodeapi.Trace{}),
 		action(http.MethodDelete, v1+"/traces/{id}", (*Server).stopTrace, "End a trace early.", localParam),

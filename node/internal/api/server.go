@@ -105,12 +105,12 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 func (s *Server) register(routes []route) {
 	methods := map[string][]string{}
 	for _, rt := range routes {
-		s.mux.Handle(rt.method+" "+rt.path, s.handler(rt))
+		s.mux.Handle(rt.method+" "+pattern(rt.path), s.handler(rt))
 		methods[rt.path] = append(methods[rt.path], rt.method)
 	}
 	others := http.NewServeMux()
 	for path, allowed := range methods {
-		others.Handle(path, s.handler(route{role: trust.Viewer, serve: func(_ *Server, c *call) error {
+		others.Handle(pattern(path), s.handler(route{role: trust.Viewer, serve: func(_ *Server, c *call) error {
 			c.w.Header().Set("Allow", strings.Join(allowed, ", "))
 			return refuse(http.StatusMethodNotAllowed, "%s takes %s, not %s", path, strings.Join(allowed, " or "), c.Method)
 		}}))
@@ -120,6 +120,9 @@ func (s *Server) register(routes []route) {
 	}}))
 	s.mux.Handle("/", others)
 }
+
+// pattern lets an id take the rest of a path. A client id may hold slashes, or be one.
+func pattern(path string) string { return strings.Replace(path, "{id}", "{id...}", 1) }
 
 func (s *Server) handler(rt route) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
