@@ -39,6 +39,8 @@ func (n *Node) applyToSelf(e *Event) {
 		n.Status = NodeLeaving
 	case NodeStopped:
 		n.Status, n.Holdings, n.next, n.Traffic = NodeShutDown, newHoldings(), nil, nil
+	case NodeVanished:
+		n.Status = NodeDown
 	case DiskFailing:
 		n.DiskFailure = e.Reason
 	case DiskRecovered:

@@ -1,7 +1,11 @@
 package event
 
-// Kinds that only an imported log has. Text is the log's own, and the fold ignores both.
+// Kinds that only a replay has.
 const (
-	LogLine  Kind = "log-line" // understood, but it changes no state; Client, Peer, Filter or Topic if it names one
-	Unparsed Kind = "unparsed" // not understood
+	// LogLine is understood but changes no state. It sets Client, Peer, Filter or Topic if it names one.
+	LogLine Kind = "log-line"
+	// Unparsed is a line that is not understood.
+	Unparsed Kind = "unparsed"
+	// NodeVanished marks, with hindsight, where a node was killed or crashed.
+	NodeVanished Kind = "node-vanished"
 )

@@ -57,7 +57,7 @@ type Filters map[string]bool
 // NodeStatus is where a node stands in its life.
 type NodeStatus string
 
-// The statuses of a node. No node says NodeDown of itself: its peers do.
+// The statuses of a node. No node says NodeDown of itself: its peers do, or a replay.
 const (
 	NodeStarting NodeStatus = "starting"
 	NodeUp       NodeStatus = "up"

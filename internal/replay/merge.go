@@ -56,6 +56,8 @@ type stream struct {
 	// first and last are the times of its records so far. It is whole if the first is a start or a snapshot.
 	first, last time.Time
 	whole       bool
+	// pulse is the time of the last record read, while the node runs and records every second.
+	pulse time.Time
 }
 
 func newMerger(a *archive, cl *cluster, h *history.History) *merger {
@@ -183,6 +185,7 @@ func (s *stream) fill(lookFar bool) error {
 		if rec.exchange.From == s.node.name {
 			s.sending[rec.exchange]++
 		}
+		s.watchPulse(&rec)
 		s.ahead = append(s.ahead, rec)
 	}
 	return nil
@@ -221,6 +224,7 @@ func (m *merger) tell(s *stream, rec *record) {
 		m.emit(s, &event.Event{Time: e.Time, Node: e.Node, Tag: event.TagCluster, Kind: event.Unparsed, Text: e.Text})
 	default:
 		m.emit(s, e)
+		m.dateCrash(e)
 	}
 	if x.From == s.node.name && m.byName[x.To] != nil {
 		m.launch(x, s.broker.Message())
