@@ -127,3 +127,27 @@ bench-page: go $(NODE_MODULES) ## Measure the console's page on a large, busy cl
 $(NODE_MODULES): frontend/package-lock.json
 	@command -v npm >/dev/null || { echo "The console's pages need Node.js 20.19 or later: https://nodejs.org/" >&2; exit 1; }
 	cd frontend && npm ci
+
+WAILS_VERSION := v2.17.1
+WAILS := bin/wails-$(WAILS_VERSION)
+
+.PHONY: package test-package test-deploy bench-replay
+
+package: go $(WAILS) $(NODE_MODULES) ## Build every archive and .deb into dist/ (VERSION=1.2.3 names the release)
+	@$(NEED) $(DESKTOP_PACKAGES) binutils zip
+	WAILS=$(WAILS) build/package.sh
+
+test-package: go ## Run `midge up` from what `make package` built, and from go install
+	go test -tags deploy -count=1 -timeout 20m -v -run Packaged ./tests/deploy
+
+test-deploy: build ## Run build/'s examples: Tsung and a rolling restart through HAProxy, keepalived, Prometheus
+	@$(NEED) haproxy keepalived tsung prometheus openssl systemd iproute2 nftables util-linux
+	MIDGE_TEST_BINARY=$(CURDIR)/midge go test -tags deploy -count=1 -timeout 20m -v -skip Packaged ./tests/deploy
+
+bench-replay: go ## Measure import, memory and seeking at one million and ten million lines
+	go test ./internal/replay -run '^$$' -bench Import -benchtime 1x -lines 1000000
+	go test ./internal/replay -run '^$$' -bench Import -benchtime 1x -lines 10000000 -timeout 30m
+
+$(WAILS): | go
+	GOBIN=$(CURDIR)/bin go install github.com/wailsapp/wails/v2/cmd/wails@$(WAILS_VERSION)
+	mv bin/wails $@

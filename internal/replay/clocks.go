@@ -48,7 +48,8 @@ type direction struct{ from, to int }
 // evidence is what the logs say of their clocks.
 type evidence struct {
 	packets map[mosquitto.Exchange]*sightings
-	// measured holds the least of the peer's clock minus its own that each Midge node found at a handshake.
+	// measured holds the shortest flight of a handshake between Midge nodes. The offset
+	// that a node records is its peer's time of sending minus its own time of receipt.
 	measured map[direction]time.Duration
 }
 
@@ -121,9 +122,9 @@ func (ev *evidence) gather(cl *cluster, r *recordReader, m *meter) error {
 			continue
 		}
 		if e := rec.event; e.Kind == event.LinkUp {
-			d, offset := direction{cl.place(e.Node), cl.place(e.Peer)}, time.Duration(e.Millis)*time.Millisecond
-			if known, ok := ev.measured[d]; d.to >= 0 && offset.Abs() < maxOffset && (!ok || offset.Abs() < known.Abs()) {
-				ev.measured[d] = offset
+			d, flight := direction{cl.place(e.Peer), cl.place(e.Node)}, -time.Duration(e.Millis)*time.Millisecond
+			if known, ok := ev.measured[d]; d.from >= 0 && flight.Abs() < maxOffset && (!ok || flight < known) {
+				ev.measured[d] = flight
 			}
 		}
 		if x := rec.exchange; x.What != "" {
@@ -170,11 +171,8 @@ func (ev *evidence) limits(cl *cluster) [][]time.Duration {
 			}
 		}
 	}
-	for d, offset := range ev.measured {
-		if offset.Abs() > handshakeError {
-			limits[d.from][d.to] = min(limits[d.from][d.to], offset+handshakeError)
-			limits[d.to][d.from] = min(limits[d.to][d.from], handshakeError-offset)
-		}
+	for d, flight := range ev.measured {
+		limits[d.from][d.to] = min(limits[d.from][d.to], flight+handshakeError)
 	}
 	return limits
 }

@@ -185,6 +185,39 @@ func TestMidgeLogsAndTheirClocks(t *testing.T) {
 	}
 }
 
+// On a busy machine a handshake takes long, and each end then finds the other's clock behind.
+func TestASlowHandshakeMovesNoClock(t *testing.T) {
+	t.Parallel()
+	var log []byte
+	for node, peer := range map[string]string{"a": "b", "b": "a", "c": "a"} {
+		e := event.Event{Time: time.Now(), Node: node, Kind: event.LinkUp, Peer: peer, Millis: -900}
+		log = append(append(log, must(json.Marshal(e))...), '\n')
+	}
+	expect(t, "nodes", nodeList(load(t, write(t, "any.log", string(log))...)), "a[] 0s, b[] 0s, c[] 0s")
+}
+
+func TestAKilledNodeIsDownFromWhenItsLinkBroke(t *testing.T) {
+	t.Parallel()
+	var log []byte
+	record := func(millis int64, e event.Event) {
+		e.Time = time.UnixMilli(1700000000_000 + millis)
+		log = append(append(log, must(json.Marshal(e))...), '\n')
+	}
+	for _, node := range []string{"back", "gone", "lone", "watch"} {
+		record(0, event.Event{Node: node, Kind: event.TrafficCounted, Traffic: &event.Traffic{}})
+	}
+	record(300, event.Event{Node: "watch", Kind: event.LinkDown, Peer: "back"})
+	record(300, event.Event{Node: "watch", Kind: event.LinkDown, Peer: "gone"})
+	record(9000, event.Event{Node: "back", Kind: event.NodeStarted})
+	record(9000, event.Event{Node: "lone", Kind: event.NodeStarted})
+	r := load(t, write(t, "any.log", string(log))...)
+	const links = ", watch up, watch>back down, watch>gone down"
+	expect(t, "before", picture(t, r, "1700000000.2"), "back up, gone up, lone up, watch up")
+	expect(t, "just after", picture(t, r, "1700000000.4"), "back down, gone down, lone up"+links)
+	expect(t, "later", picture(t, r, "1700000003"), "back down, gone down, lone down"+links)
+	expect(t, "at the end", picture(t, r, ""), "back starting, gone down, lone starting"+links)
+}
+
 func TestCorrections(t *testing.T) {
 	t.Parallel()
 	first, err := Import(t.Context(), []string{"-", "testdata/cluster14/elm.log"}, Options{Stdin: strings.NewReader(testdata("cluster14/oak.log")), Zone: time.UTC})

@@ -38,16 +38,9 @@ func householdFacts(node string) facts {
 
 func TestTheLogOfARealMosquitto(t *testing.T) {
 	t.Parallel()
-	// Mosquitto may give up root, so it logs to a file that anyone can write.
-	file, err := os.CreateTemp("", "mosquitto-*.log")
-	harness.Must(t, err)
-	defer os.Remove(file.Name())
-	defer file.Close()
-	harness.Must(t, file.Chmod(0o666))
-	household(t, harness.StartMosquitto(t, "log_dest file "+file.Name(), "log_type all"))
-
-	node := strings.TrimSuffix(filepath.Base(file.Name()), ".log")
-	s := summary(t, file.Name(), "--alias", node+"=broker")
+	log := harness.WriteFile(t, "broker.log", "")
+	household(t, harness.StartMosquitto(t, "log_dest stderr", "log_dest file "+log, "log_type all"))
+	s := summary(t, log)
 	harness.Equal(t, "the state", factsOf(s), householdFacts("broker"))
 	harness.Equal(t, "unparsed lines", s.Unparsed, 0)
 }

@@ -13,7 +13,7 @@ import (
 	"github.com/midge-mqtt/midge/tests/harness"
 )
 
-func TestMain(m *testing.M) { harness.Main(m) }
+func TestMain(m *testing.M) { harness.MainParallel(m, 6) }
 
 // facts is a state as sorted lines, so that routes and a replay can be compared.
 type facts []string
