@@ -18,10 +18,10 @@ func vanished(node string, at time.Time) *event.Event {
 	return &event.Event{Time: at, Node: node, Tag: event.TagCluster, Kind: event.NodeVanished, Text: "The node was killed or crashed (inferred)"}
 }
 
-// watchPulse puts a crash before a start that follows no stop.
+// watchPulse puts a crash before a start that follows no stop. A bundle of a replay has its crashes already.
 func (s *stream) watchPulse(rec *record) {
 	switch e := rec.event; {
-	case !rec.part.native || e.Kind == event.NodeStopped || e.Kind == event.NodeVanished:
+	case !rec.part.native || rec.part.aligned || e.Kind == event.NodeStopped || e.Kind == event.NodeVanished:
 		s.pulse = time.Time{}
 	case e.Kind == event.NodeStarted && !s.pulse.IsZero():
 		crash := s.pulse.Add(min(missedPulses, e.Time.Sub(s.pulse)/2))
