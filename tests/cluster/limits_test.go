@@ -25,7 +25,7 @@ func countedDrops(t *testing.T, n *harness.Node, client, reason string) (count i
 
 func TestFullQueueDropsTheNewestAndCountsIt(t *testing.T) {
 	t.Parallel()
-	a, b := harness.StartCluster(t, 2, "--set", "max_queued_messages=10").Two()
+	a, b := harness.StartSteadyCluster(t, 2, "--set", "max_queued_messages=10").Two()
 	harness.LeaveSession(t, b, "absent", "full")
 	harness.PublishNumbers(t, a, "full", 25)
 	connect(t, a).Publish("full", "not queued", 0)
@@ -61,7 +61,7 @@ func TestNodeLimitBoundsAllQueuesTogether(t *testing.T) {
 func TestStuckClientsSlowNobodyAndTakeBoundedMemory(t *testing.T) {
 	t.Parallel()
 	const size, batch, batches, queueLimit = 16 << 10, 16, 100, 1 << 20
-	a, b := harness.StartCluster(t, 2, "--set", fmt.Sprint("max_queued_bytes=", queueLimit)).Two()
+	a, b := harness.StartSteadyCluster(t, 2, "--set", fmt.Sprint("max_queued_bytes=", queueLimit)).Two()
 	raw.Start(t, b.MQTT, raw.Clean(4, "never-reads")).Subscribe("flood", 0)
 	raw.Start(t, b.MQTT, raw.Clean(4, "never-acknowledges")).Subscribe("flood", 1)
 	harness.LeaveSession(t, b, "offline", "flood")
@@ -111,7 +111,7 @@ func TestAnnouncedPacketTakesNoMemoryUntilItArrives(t *testing.T) {
 
 func TestLargestPacketCrossesALink(t *testing.T) {
 	t.Parallel()
-	a, b := harness.StartCluster(t, 2).Two()
+	a, b := harness.StartSteadyCluster(t, 2).Two()
 	payload := strings.Repeat("0123456789abcdef", 1<<20)[32:]
 	subscriber := subscribe(t, b, "large", 1)
 	connect(t, a).Publish("large", payload, 1)

@@ -13,7 +13,7 @@ import (
 
 func TestMain(m *testing.M) { harness.MainParallel(m, 6) }
 
-func threeNodes(t testing.TB) *harness.Cluster { return harness.StartCluster(t, 3) }
+func threeNodes(t testing.TB) *harness.Cluster { return harness.StartSteadyCluster(t, 3) }
 
 // Tests that read events share the quiet cluster. Those that make many events share the busy one.
 var quiet, busy = harness.Shared(threeNodes), harness.Shared(threeNodes)

@@ -66,7 +66,7 @@ func TestRacingRetainedWritesEndTheSameEverywhere(t *testing.T) {
 
 func TestNewNodeGetsEveryRetainedMessage(t *testing.T) {
 	t.Parallel()
-	cluster := harness.StartCluster(t, 2)
+	cluster := harness.StartSteadyCluster(t, 2)
 	want := map[string]string{}
 	harness.PublishAll(t, cluster.Nodes[0], 10_000, func(i int) raw.Packet {
 		p := raw.Packet{Topic: fmt.Sprintf("many/%d/%d", i%100, i), Payload: fmt.Sprint(i), Retain: true}

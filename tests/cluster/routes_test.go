@@ -110,7 +110,7 @@ func TestSubackWaitsForAnotherClientsAnnouncement(t *testing.T) {
 
 func TestSysStaysOnItsNode(t *testing.T) {
 	t.Parallel()
-	a, b := harness.StartCluster(t, 2, "--set", "sys_interval=1").Two()
+	a, b := harness.StartSteadyCluster(t, 2, "--set", "sys_interval=1").Two()
 	const topic = "$SYS/broker/clients/connected"
 	for range 5 {
 		connect(t, b)

@@ -185,7 +185,7 @@ func TestHoppingPublisherRepeatsNothingAtQoS2(t *testing.T) {
 
 func TestClusterSessionsCanBeSwitchedOff(t *testing.T) {
 	t.Parallel()
-	a, b := harness.StartCluster(t, 2, "--set", "enable_cluster_session=false").Two()
+	a, b := harness.StartSteadyCluster(t, 2, "--set", "enable_cluster_session=false").Two()
 	var twins []*harness.Client
 	for _, n := range []*harness.Node{a, b} {
 		twin := harness.Connect(t, n.MQTT, harness.Options{ID: "twin", Persistent: true})

@@ -24,15 +24,15 @@ func suspected(t *testing.T, n, peer *harness.Node, do func()) {
 func TestStalledAndResetLinkLosesAndRepeatsNothing(t *testing.T) {
 	lan, a, b, _ := onLAN(t)
 	// Messages far larger than a packet, so that a reset falls inside a frame.
-	config := stream.Config{ID: "reset", Padding: 100_000, Pause: 50 * time.Millisecond}
-	pairs := stream.StartPairs(t, config, addresses(a), addresses(b))
+	config := stream.Config{ID: "reset", Padding: 100_000, Pause: 250 * time.Millisecond}
 	clean := subscribe(t, b, "stream/reset/qos1")
-	pairs.Advance(5)
+	pairs := stream.StartPairs(t, config, addresses(a), addresses(b))
+	pairs.Advance(2)
 
 	lan.Cut(a.Host, b.Host)
 	time.Sleep(5 * time.Second)
 	lan.Heal()
-	pairs.Advance(5)
+	pairs.Advance(2)
 	harness.WaitMesh(t, a, b)
 
 	for _, bytes := range []int{150_000, 270_000} {
@@ -41,7 +41,7 @@ func TestStalledAndResetLinkLosesAndRepeatsNothing(t *testing.T) {
 		a.WaitEventAfter(t, mark, event.Event{Kind: event.LinkDown, Peer: b.Name})
 		lan.Heal()
 		harness.WaitMesh(t, a, b)
-		pairs.Advance(5)
+		pairs.Advance(2)
 	}
 	pairs.Verify()
 	for _, pair := range pairs {

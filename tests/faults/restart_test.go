@@ -18,7 +18,6 @@ func TestNodesStartInAnyOrderAndALoneOneServes(t *testing.T) {
 	harness.ExpectDelivery(t, a)
 	early := subscribe(t, a, "early")
 	harness.LeaveSession(t, a, "lonely", "early")
-	a.WaitEvent(t, event.Event{Kind: event.SessionAlone, Client: "lonely"})
 
 	for _, n := range []*harness.Node{c, b} {
 		n.Start()
@@ -112,6 +111,7 @@ func TestLoneSurvivorServesAndTheMeshFormsAgain(t *testing.T) {
 	serveAlone := func(id string) {
 		harness.ExpectDelivery(t, a)
 		harness.LeaveSession(t, a, id, "alone/"+id)
+		a.WaitEvent(t, event.Event{Kind: event.SessionAlone, Client: id})
 		connect(t, a).Retain("alone/"+id, id)
 	}
 	serveAlone("survivor")

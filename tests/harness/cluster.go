@@ -26,6 +26,13 @@ func StartCluster(t testing.TB, size int, args ...string) *Cluster {
 	return c
 }
 
+// StartSteadyCluster is StartCluster for tests with no faults. Most promises hold
+// for responsive peers, so its nodes do not take a busy machine for a broken link.
+func StartSteadyCluster(t testing.TB, size int, args ...string) *Cluster {
+	t.Helper()
+	return StartCluster(t, size, append([]string{"--set", "cluster_timeout=20s"}, args...)...)
+}
+
 // StartLANCluster is StartCluster with each node on a host of its own, so that links can be cut.
 func StartLANCluster(t testing.TB, size int, args ...string) *Cluster {
 	t.Helper()

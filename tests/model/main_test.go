@@ -22,7 +22,7 @@ const scriptLength = 100
 func TestMain(m *testing.M) { harness.MainParallel(m, 4) }
 
 func TestThreeNodesActAsOneBroker(t *testing.T) {
-	playScripts(t, harness.StartCluster(t, 3).Addresses(), habits{})
+	playScripts(t, harness.StartSteadyCluster(t, 3).Addresses(), habits{})
 }
 
 // This holds the model itself to a broker that others wrote.

@@ -18,7 +18,7 @@ var addresses = harness.Shared(func(t testing.TB) []string {
 		address := harness.StartMosquitto(t, "max_queued_messages 0")
 		return []string{address, address, address}
 	}
-	return harness.StartCluster(t, 3).Addresses()
+	return harness.StartSteadyCluster(t, 3).Addresses()
 })
 
 // stage is one test's part of the shared cluster: a protocol version, three
