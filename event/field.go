@@ -29,6 +29,7 @@ type asSentence string
 // aliases are other ways to write a field, by its name.
 var aliases = map[string]*field{
 	"millis": {"seconds", func(v *values) any { return (*inSeconds)(&v.event.Millis) }},
+	"topic":  {"will", func(v *values) any { return &v.event.Topic }},
 	"reason": {"sentence", func(v *values) any { return (*asSentence)(&v.event.Reason) }},
 }
 

@@ -53,6 +53,9 @@ func compile(p phrase) *wording {
 	}
 	for _, f := range fields {
 		told := slices.Contains(w.fields, f) || f == w.whenField || slices.Contains(w.fields, aliases[f.name])
+		if p.kind == ClientConnected && f.name == "topic" {
+			f = aliases[f.name]
+		}
 		if !told {
 			w.rest = append(w.rest, f)
 		}

@@ -20,13 +20,13 @@ func lineOf(e Event) string {
 
 func TestLinesTellTheStory(t *testing.T) {
 	for want, e := range map[string]Event{
-		`[TOPIC_TABLE] Client a subscribed to x/# at QoS 1: fresh for this node, ref_cnt = 1`:      {Kind: Subscribed, Client: "a", Filter: "x/#", QoS: 1, Refcount: 1},
-		`[TOPIC_TABLE] Client b subscribed to x/# at QoS 0: stale for this node, ref_cnt = 2`:      {Kind: Subscribed, Client: "b", Filter: "x/#", Refcount: 2},
-		`[TOPIC_TABLE] Client a subscribed again to x at QoS 0: stale for the client, ref_cnt = 1`: {Kind: Subscribed, Client: "a", Filter: "x", Refcount: 1, Reason: "again"},
-		`[TOPIC_TABLE] Client a released x (session-ended), ref_cnt = 0`:                           {Kind: Unsubscribed, Client: "a", Filter: "x", Reason: "session-ended"},
-		`[CLUSTER] Sending PRIVATE SUBSCRIBE for x/# to node2, node3`:                              {Kind: RouteAnnounced, Filter: "x/#", Peers: []string{"node2", "node3"}},
-		`[HANDSHAKE] Node node2 may be down, will reconnect after 4 seconds: connection refused`:   {Kind: LinkRetry, Peer: "node2", Millis: 4000, Reason: "connection refused"},
-		`[CLIENT] Client "a\n\x1b[2Jb" connected from 127.0.0.1:9 [user="o'neil [x]" protocol=5]`:  {Kind: ClientConnected, Client: "a\n\x1b[2Jb", Address: "127.0.0.1:9", User: "o'neil [x]", Protocol: 5},
+		`[TOPIC_TABLE] Client a subscribed to x/# at QoS 1: fresh for this node, ref_cnt = 1`:            {Kind: Subscribed, Client: "a", Filter: "x/#", QoS: 1, Refcount: 1},
+		`[TOPIC_TABLE] Client b subscribed to x/# at QoS 0: stale for this node, ref_cnt = 2`:            {Kind: Subscribed, Client: "b", Filter: "x/#", Refcount: 2},
+		`[TOPIC_TABLE] Client a subscribed again to x at QoS 0: stale for the client, ref_cnt = 1`:       {Kind: Subscribed, Client: "a", Filter: "x", Refcount: 1, Reason: "again"},
+		`[TOPIC_TABLE] Client a released x (session-ended), ref_cnt = 0`:                                 {Kind: Unsubscribed, Client: "a", Filter: "x", Reason: "session-ended"},
+		`[CLUSTER] Sending PRIVATE SUBSCRIBE for x/# to node2, node3`:                                    {Kind: RouteAnnounced, Filter: "x/#", Peers: []string{"node2", "node3"}},
+		`[HANDSHAKE] Node node2 may be down, will reconnect after 4 seconds: connection refused`:         {Kind: LinkRetry, Peer: "node2", Millis: 4000, Reason: "connection refused"},
+		`[CLIENT] Client "a\n\x1b[2Jb" connected from 127.0.0.1:9 [user="o'neil [x]" protocol=5 will=w]`: {Kind: ClientConnected, Client: "a\n\x1b[2Jb", Address: "127.0.0.1:9", User: "o'neil [x]", Protocol: 5, Topic: "w"},
 	} {
 		if got := lineOf(e); got != "2026-03-01T12:00:00.123456Z node1 "+want {
 			t.Errorf("got  %s\nwant %s", got, want)

@@ -83,6 +83,7 @@ var phrases = []phrase{
 	{TraceStarted, TagCluster, "", "Trace {reason} started for {seconds} seconds"},
 	{TraceEnded, TagCluster, "", "Trace {reason} ended, left out = {count}"},
 
+	{MessagePublished, TagClient, "client=", "Received PUBLISH on {topic} (QoS {qos}, {size} bytes)"},
 	{MessagePublished, TagClient, "", "Received PUBLISH from client {client} on {topic} (QoS {qos}, {size} bytes)"},
 	{MessageForwarded, TagCluster, "", "Sending PUBLISH to node {peer} on {topic} (QoS {qos}, {size} bytes)"},
 	{MessageArrived, TagCluster, "", "Received PUBLISH from node {peer} on {topic} (QoS {qos}, {size} bytes)"},

@@ -4,8 +4,10 @@ import (
 	"bytes"
 	"database/sql"
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -147,5 +149,36 @@ func TestMigrationIsAllOrNothing(t *testing.T) {
 	var sum int
 	if check(t, db.QueryRow("SELECT sum(a + b) FROM t").Scan(&sum)); sum != 8 {
 		t.Errorf("got %d, want 8", sum)
+	}
+}
+
+// The fixture was written by a real node in format 1. Every later release must read it, so it is never renewed.
+func TestFormat1StillOpens(t *testing.T) {
+	data, err := os.ReadFile("testdata/events-1.db")
+	check(t, err)
+	path := filepath.Join(t.TempDir(), "events.db")
+	check(t, os.WriteFile(path, data, 0o600))
+	for _, open := range []func(string) (*EventLog, error){OpenEventsReadOnly, func(path string) (*EventLog, error) { return OpenEvents(path, "node2") }} {
+		log, err := open(path)
+		check(t, err)
+		var all []event.Event
+		check(t, log.Scan(0, func(events []event.Event) bool {
+			all = append(all, events...)
+			return true
+		}))
+		check(t, log.Close())
+
+		first := slices.IndexFunc(all, func(e event.Event) bool { return e.Snapshot != nil })
+		last := slices.IndexFunc(all, func(e event.Event) bool { return e.Snapshot != nil && e.Snapshot.Last })
+		for _, events := range [][]event.Event{all[:first], all[first : last+1]} {
+			n := event.NewNode("node2")
+			for i := range events {
+				n.Apply(&events[i])
+			}
+			got := fmt.Sprintln(n.Complete, n.Topics, n.Routes["node1"], n.Clients["panel"].Standby, n.Clients["panel"].Will, n.Members["node3"].State)
+			if want := "true map[home/#:1] map[home/#:true] node1 home/panel dead\n"; got != want {
+				t.Errorf("from event %d: got %swant %s", events[0].Seq, got, want)
+			}
+		}
 	}
 }

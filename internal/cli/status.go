@@ -92,7 +92,7 @@ func (s clusterStatus) findProblems(now time.Time) []string {
 		if l.State == event.Up || stopped[l.To] {
 			continue
 		}
-		problem := fmt.Sprintf("The link from %s to %s is %s, and has not been up for %s", l.From, l.To, l.State, max(0, now.Sub(l.Since)).Round(time.Second))
+		problem := fmt.Sprintf("The link from %s to %s has been down for %s", l.From, l.To, max(0, now.Sub(l.Since)).Round(time.Second))
 		if l.Reason != "" {
 			problem += ": " + l.Reason
 		}
@@ -131,9 +131,10 @@ func (s clusterStatus) figures(n nodeapi.Node) []string {
 			up++
 		}
 	}
+	peers := slices.DeleteFunc(slices.Clone(s.Nodes), func(peer nodeapi.Node) bool { return peer.Name == n.Name || peer.State == event.NodeShutDown })
 	g := n.Gauges
 	return []string{
-		fmt.Sprintf("%d/%d", up, len(s.Nodes)-1), humanize.Comma(g.Connections), humanize.Comma(g.Subscriptions), humanize.Comma(g.Queued),
+		fmt.Sprintf("%d/%d", up, len(peers)), humanize.Comma(g.Connections), humanize.Comma(g.Subscriptions), humanize.Comma(g.Queued),
 		humanize.Comma(int64(n.PublishRate + 0.5)), humanize.Comma(int64(n.DeliverRate + 0.5)),
 		humanize.IBytes(uint64(g.MemoryBytes)), max(0, time.Since(n.Started)).Round(time.Second).String(),
 	}

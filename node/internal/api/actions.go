@@ -153,9 +153,9 @@ func (s *Server) forget(c *call) error {
 	name := c.PathValue("name")
 	switch err := s.node.Forget(c.Context(), name); {
 	case errors.Is(err, cluster.ErrUnknownNode):
-		return refuse(http.StatusNotFound, "%v", err)
+		return refuse(http.StatusNotFound, "no node is named %q", name)
 	case errors.Is(err, cluster.ErrNodeRunning):
-		return refuse(http.StatusConflict, "%v", err)
+		return refuse(http.StatusConflict, "%s is still running: drain or stop it first", name)
 	case err != nil:
 		return refuse(http.StatusServiceUnavailable, "%v", err)
 	}

@@ -68,10 +68,9 @@ func (s story) wayTo(node string) (obstacle nodeapi.Outcome, sentence string) {
 		return "", fmt.Sprintf("It would cross the link from %s to %s once.", s.from.Node, node)
 	case up:
 		return nodeapi.NoRoute, fmt.Sprintf("%s has no matching route to %s yet, so it would not forward the message there.", s.from.Node, node)
-	case routed:
-		return nodeapi.LinkDown, fmt.Sprintf("The link from %s to %s is down: at QoS 1 or 2 the message would wait in the outbox of %[1]s, and at QoS 0 it would be dropped.", s.from.Node, node)
 	}
-	return nodeapi.NoRoute, fmt.Sprintf("The link from %s to %s is down, and %[1]s knows no matching route there, so it would not keep the message for %[2]s.", s.from.Node, node)
+	// Routed or not: only the peer's table on its return can tell what it needs.
+	return nodeapi.LinkDown, fmt.Sprintf("The link from %s to %s is down: at QoS 1 or 2 the message would wait in the outbox of %[1]s, and at QoS 0 it would be dropped.", s.from.Node, node)
 }
 
 // worse returns the first thing that would stop a message, unless the ACL would stop it anyway.
