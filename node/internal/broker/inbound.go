@@ -160,19 +160,13 @@ func (b *Broker) publishStaged() {
 // new message, so both copies must have forgotten it first.
 func (c *Conn) onPubrel(packetID uint16) {
 	answer := heldReply{kind: wire.TypePubcomp, packetID: packetID}
-	if _, known := c.session.inbound[packetID]; !known {
+	s := c.session
+	_, known := s.inbound[packetID]
+	if delete(s.inbound, packetID); !known {
 		answer.code = wire.PacketIDNotFound
-	} else {
-		answer.gate = c.forgetInbound(packetID)
+	} else if s.copy != nil {
+		s.copy.Version = c.broker.clock.Stamp()
+		answer.gate = c.broker.recordNow(s)
 	}
 	c.hold(answer)
-}
-
-func (c *Conn) forgetInbound(packetID uint16) *gate.Gate {
-	s := c.session
-	if delete(s.inbound, packetID); s.copy == nil {
-		return nil
-	}
-	s.copy.Version = c.broker.clock.Stamp()
-	return c.broker.recordNow(s)
 }

@@ -3,10 +3,9 @@ package broker
 import (
 	"cmp"
 	"maps"
+	"math"
 	"slices"
 	"strings"
-
-	"github.com/midge-mqtt/midge/internal/topic"
 )
 
 // Plan says how several copies of a session become one. One copy is the base:
@@ -19,9 +18,10 @@ type Plan struct {
 	Forks []int
 	// Merged is the base with all subscriptions.
 	Merged Summary
-	// base is the base's own subscriptions, and adopted those it did not know.
-	base, adopted []Subscription
 }
+
+// blindUntilMerged stands for the time of the merge until Restore knows it.
+const blindUntilMerged = math.MaxUint64
 
 // NewPlan plans the merge of copies. The first is the base if it is pinned, or if none is later.
 func NewPlan(copies []*Summary, pinned bool) *Plan {
@@ -32,7 +32,7 @@ func NewPlan(copies []*Summary, pinned bool) *Plan {
 		}
 	}
 	base := copies[p.Base]
-	p.Merged, p.base = *base, base.Subscriptions
+	p.Merged = *base
 	p.Merged.Changes = base.Changes.clone()
 	for i, c := range copies {
 		if c.Version == base.Version && base.Presumed {
@@ -74,14 +74,17 @@ func (p *Plan) mergeSubscriptions(fork *Summary) {
 		if p.Merged.Changes.has(sub.Change) {
 			continue
 		}
-		p.adopted = append(p.adopted, sub)
-		if ours, held := merged[sub.Filter]; held {
-			since := min(ours.Since, sub.Since)
+		ours, held := merged[sub.Filter]
+		since, blind := sub.Since, uint64(blindUntilMerged)
+		if held {
+			if since, blind = min(ours.Since, sub.Since), ours.Blind; sub.Since < ours.Since {
+				blind = max(blind, ours.Since)
+			}
 			if ours.Change.Stamp > sub.Change.Stamp {
 				sub = ours
 			}
-			sub.Since = since
 		}
+		sub.Since, sub.Blind = since, blind
 		merged[sub.Filter] = sub
 	}
 	p.Merged.Changes.merge(&fork.Changes)
@@ -92,19 +95,10 @@ func (p *Plan) mergeSubscriptions(fork *Summary) {
 // so that its queue is a gapless run of each stream.
 func (p *Plan) Trusts(s *State) bool { return !s.Lossy && s.Changes.equal(&p.Merged.Changes) }
 
-// novel reports whether only a subscription that the base lacked asked for m,
-// so that the base may have passed m by.
-func (p *Plan) novel(m *Message) bool {
-	asked := func(sub Subscription) bool {
-		_, filter, _ := topic.SplitShared(sub.Filter)
-		return sub.Since < m.ID.Stamp && topic.Match(filter, m.Topic)
-	}
-	return slices.ContainsFunc(p.adopted, asked) && !slices.ContainsFunc(p.base, asked)
-}
-
 type candidate struct {
 	*Item
-	trusted bool
+	// trusted says that the item's source has no gaps, and whole that it has none under its own subscriptions.
+	trusted, whole bool
 }
 
 // Absorb adds to s, which holds the plan's base, what it lacks of the other
@@ -112,16 +106,16 @@ type candidate struct {
 func (b *Broker) Absorb(s *Session, p *Plan, others []*Snapshot, collected []Item) {
 	var candidates []candidate
 	for i := range collected {
-		candidates = append(candidates, candidate{&collected[i], true})
+		candidates = append(candidates, candidate{&collected[i], true, true})
 	}
 	for _, other := range others {
 		trusted := p.Trusts(&other.State)
 		for i := range other.Items {
-			candidates = append(candidates, candidate{&other.Items[i], trusted})
+			candidates = append(candidates, candidate{&other.Items[i], trusted, !other.Lossy})
 		}
 	}
 	if len(candidates) > 0 {
-		b.absorb(s, p, candidates)
+		b.absorb(s, candidates)
 	}
 	for _, other := range others {
 		b.releaseAbandoned(s, &other.State)
@@ -130,16 +124,21 @@ func (b *Broker) Absorb(s *Session, p *Plan, others []*Snapshot, collected []Ite
 	b.recordNow(s)
 }
 
-func (b *Broker) absorb(s *Session, p *Plan, candidates []candidate) {
+func (b *Broker) absorb(s *Session, candidates []candidate) {
 	slices.SortStableFunc(candidates, func(x, y candidate) int { return cmp.Compare(x.identity.ID.Stamp, y.identity.ID.Stamp) })
 	c := s.copy
 	present := s.presentKeys()
 	for _, next := range candidates {
-		i, parcel := next.identity, &parcel{Message: &next.message}
+		i, parcel := b.reidentify(s, next.Item), &parcel{Message: &next.message}
+		if present[next.identity.key()] {
+			continue
+		}
+		next.trusted = next.trusted || next.whole && i != next.identity
+		next.identity = i
 		known := c.Seen.knows(i)
 		switch {
 		case present[i.key()]:
-		case known && !p.novel(parcel.Message) && (!c.Lossy || c.Sent.knows(i)):
+		case known && (!c.Lossy || c.Sent.knows(i)):
 			b.fillOrphan(s, parcel, i, &next.terms)
 		case !known && next.trusted:
 			b.take(s, next.Item)
@@ -152,6 +151,22 @@ func (b *Broker) absorb(s *Session, p *Plan, candidates []candidate) {
 		}
 		present[i.key()] = true
 	}
+}
+
+// reidentify returns the identity under which s would take an item's message if it arrived now.
+func (b *Broker) reidentify(s *Session, item *Item) Identity {
+	m := &item.message
+	if item.identity == m.identity() && len(b.gather(m, b.match(m.Topic), s)) > 0 {
+		return s.terms.identify(item.identity)
+	}
+	for _, pick := range m.Picks {
+		if sub := s.subs[pick.Filter]; sub != nil && item.identity == m.identity().through(pick.Filter) {
+			var t terms
+			t.add(sub, m)
+			return t.identify(item.identity)
+		}
+	}
+	return item.identity
 }
 
 // releaseAbandoned has PUBREL sent for the QoS 2 flights of an earlier connection

@@ -155,11 +155,21 @@ func (i Identity) key() ID {
 
 // through returns the identity of a delivery through a shared group, which a
 // session gets besides the one for its plain subscriptions.
-func (i Identity) through(filter string) Identity {
-	shift := xxhash.Sum64String(filter)
-	i.ID.Stream += shift
+func (i Identity) through(filter string) Identity { return i.shifted(xxhash.Sum64String(filter)) }
+
+// shifted moves a delivery to a stream that runs beside its own, and has its own marks.
+func (i Identity) shifted(by uint64) Identity {
+	i.ID.Stream += by
 	if i.Token != (ID{}) {
-		i.Token.Stream += shift
+		i.Token.Stream += by
 	}
 	return i
+}
+
+// firstStamp returns when the publisher first sent the message.
+func (m *Message) firstStamp() uint64 {
+	if m.Again {
+		return m.Token.Stamp
+	}
+	return m.ID.Stamp
 }

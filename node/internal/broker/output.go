@@ -151,12 +151,14 @@ func (c *Conn) send(r heldReply) {
 		c.heldPubacks--
 	}
 	if r.gate.Failed() && r.kind != wire.TypePubrel {
-		if c.version != wire.V5 || r.kind != wire.TypePuback && r.kind != wire.TypePubrec {
+		// A message with a token may have been delivered; only if it is sent again under that token is it not repeated.
+		tokened := r.kind == wire.TypePubrec && c.session.inbound[r.packetID].Token != ID{}
+		if c.version != wire.V5 || tokened || r.kind != wire.TypePuback && r.kind != wire.TypePubrec {
 			c.close(closing{code: wire.QuotaExceeded, reason: "a disk cannot store what the client sent"})
 			return
 		}
 		if r.code = wire.QuotaExceeded; r.kind == wire.TypePubrec {
-			c.forgetInbound(r.packetID)
+			delete(c.session.inbound, r.packetID)
 		}
 	}
 	if r.send != nil {

@@ -99,6 +99,10 @@ type terms struct {
 	subscriptionIDs []uint32
 	qos             byte
 	retain          bool
+	// sighted says that a subscription was looking when the message was published.
+	// If none was, blind is the latest stamp up to which one was not.
+	sighted bool
+	blind   uint64
 }
 
 func (t *terms) add(sub *subscription, m *Message) {
@@ -107,6 +111,17 @@ func (t *terms) add(sub *subscription, m *Message) {
 	if sub.ID != 0 {
 		t.subscriptionIDs = append(t.subscriptionIDs, sub.ID)
 	}
+	t.sighted = t.sighted || m.firstStamp() > sub.Blind
+	t.blind = max(t.blind, sub.Blind)
+}
+
+// identify returns the identity under which a session takes the message. The
+// session's marks say nothing of one that it was blind to, so that one gets a stream of its own.
+func (t *terms) identify(i Identity) Identity {
+	if t.sighted {
+		return i
+	}
+	return i.shifted(t.blind)
 }
 
 // parcel is a message on its way into sessions, with the forms made of it so far.

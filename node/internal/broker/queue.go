@@ -61,7 +61,7 @@ func (b *Broker) offer(s *Session, p *parcel, i Identity, t *terms) {
 		s.collector.add(p.Message, i, t)
 	case t.qos > 0 && s.copy != nil:
 		p.stored = true
-		b.admit(s, p, i, t)
+		b.admit(s, p, t.identify(i), t)
 	case !p.fresh || !s.owned:
 	case s.conn == nil:
 		b.drop(s, p.Message, DropOffline)

@@ -50,7 +50,7 @@ func (c *Conn) onSubscribe(packetID uint16, requests []wire.Request) {
 		spec.QoS = min(spec.QoS, c.listener.MaxQoS)
 		old, held := s.subs[r.Filter]
 		if held {
-			if spec.Since = old.Since; spec.Options == old.Options {
+			if spec.Since, spec.Blind = old.Since, old.Blind; spec.Options == old.Options {
 				spec.Change = old.Change
 			}
 		}

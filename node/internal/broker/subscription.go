@@ -14,6 +14,9 @@ type Subscription struct {
 	wire.Options
 	// Since is when the session first held the filter. It gets only messages stamped later.
 	Since uint64
+	// Blind is set when the filter came from a copy across a partition: up to this
+	// stamp, the session passed messages by without looking for the filter.
+	Blind uint64
 	// Change names the latest change of the options.
 	Change ID
 }
@@ -25,6 +28,7 @@ func (s *Subscription) Layout(c *codec.Coder) {
 	codec.Number(c, &s.QoS)
 	c.Flags(&s.NoLocal, &s.RetainAsPublished)
 	c.Fixed(&s.Since)
+	codec.Number(c, &s.Blind)
 	s.Change.Layout(c)
 	c.Require(!c.Reading() || s.QoS <= 2 && topic.ValidFilter(s.Filter))
 }
