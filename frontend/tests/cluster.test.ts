@@ -142,7 +142,7 @@ test("explain says who receives a topic, and why a client does not", async () =>
   await tab.sees("Receives it", tab.find("listitem").filter({ hasText: "lamp" }));
   await tab.expectAccessible();
   await tab.fill("Client id", "fan");
-  await tab.sees("No match", tab.find("listitem").filter({ hasText: "fan" }));
+  await tab.sees(/"fan" on node2 would not receive it: no filter/);
   await tab.fill("Topic", "light/#");
   await tab.sees("A topic cannot hold the wildcards");
 });

@@ -26,7 +26,7 @@ test.each([
   [0, "0 B"],
   [1023, "1,023 B"],
   [1536, "1.5 KiB"],
-  [1_048_575, "1.0 MiB"],
+  [1_048_575, "1 MiB"],
   [64 << 20, "64 MiB"],
 ])("bytes(%d) is %s", (n, text) => expect(bytes(n)).toBe(text));
 

@@ -21,7 +21,7 @@ export function bytes(n: number): string {
   const units = ["B", "KiB", "MiB", "GiB", "TiB"];
   let unit = 0;
   for (; n >= 1023.5 && unit < units.length - 1; unit++) n /= 1024;
-  return `${unit > 0 && n < 9.95 ? n.toFixed(1) : whole.format(n)} ${units[unit] ?? ""}`;
+  return `${unit > 0 && n < 9.95 ? Number(n.toFixed(1)) : whole.format(n)} ${units[unit] ?? ""}`;
 }
 
 export function duration(ms: number): string {

@@ -23,16 +23,6 @@ export function useSize(): [(element: Element | null) => void, Size] {
   return [setElement, size];
 }
 
-/** The wall clock, renewed every second. */
-export function useNow(): number {
-  const [now, setNow] = useState(Date.now);
-  useEffect(() => {
-    const timer = setInterval(() => setNow(Date.now()), 1000);
-    return () => clearInterval(timer);
-  }, []);
-  return now;
-}
-
 /** Gives `value`, but keeps giving the same one for as long as `held` is true. */
 export function useHeld<T>(value: T, held: boolean): T {
   const [kept, setKept] = useState<{ value: T } | null>(null);

@@ -39,7 +39,7 @@ function plotOptions(unit: Unit, seriesCount: number, rem: number, small: boolea
   const valueAxis: uPlot.Axis = {
     ...axis,
     size: (unit === "bytes" || unit === "millis" ? 3 : 2.25) * rem,
-    space: (small ? 1.1 : 2) * rem,
+    space: (small ? 1.3 : 2) * rem,
     grid: { stroke: token("--line"), width: 1 },
     values: (_, ticks) => ticks.map((tick) => (tick === 0 ? "0" : label(tick))),
     incrs: steps[unit],

@@ -1,5 +1,7 @@
+import { useState } from "react";
 import { useFrame } from "../api/queries";
 import { clock } from "../lib/format";
+import { useHeld } from "../lib/hooks";
 import type { Params } from "../lib/route";
 import { Link, Section } from "./layout";
 import { Loaded } from "./states";
@@ -15,6 +17,9 @@ interface Props {
 /** The last few events that concern one thing, with a link to all of them. */
 export function EventFeed({ title, filters, withNode }: Props) {
   const query = useFrame("events", { ...filters, limit: "12" }, { every: 700 });
+  // The list stands still under the pointer, so that it can be read.
+  const [pointed, setPointed] = useState(false);
+  const data = useHeld(query.data, pointed);
   const all = (
     <Link to="events" params={filters}>
       All events
@@ -22,19 +27,24 @@ export function EventFeed({ title, filters, withNode }: Props) {
   );
   return (
     <Section title={title} aside={all}>
-      <Loaded query={query}>
+      <Loaded query={{ ...query, data }}>
         {({ rows }) =>
           rows.length === 0 ? (
             <p className="muted">Nothing is recorded.</p>
           ) : (
-            <ol className="feed" aria-label={title}>
+            <ol
+              className="feed"
+              aria-label={title}
+              onPointerEnter={() => setPointed(true)}
+              onPointerLeave={() => setPointed(false)}
+            >
               {rows.map((event) => (
                 <li key={event.time} data-trouble={event.trouble}>
                   <small>
                     <time dateTime={event.time}>{clock(event.time)}</time>
                     {withNode && ` · ${event.node}`}
                   </small>
-                  <p>{event.text}</p>
+                  <p title={event.text}>{event.text}</p>
                 </li>
               ))}
             </ol>

@@ -8,8 +8,8 @@ import { useSize } from "../../lib/hooks";
 import { useStore } from "../../lib/store";
 import { reducedMotion } from "../../lib/theme";
 import { FlowDots } from "./FlowDots";
-import { laneWidth, layOut, length, type Lane } from "./layout";
-import { findLink, laneState, type LaneState } from "./looks";
+import { laneWidth, layOut, length, zoomFor, type Lane } from "./layout";
+import { findLink, isGone, laneState, type LaneState } from "./looks";
 import { NodeCard } from "./NodeCard";
 
 /** A node, or with a peer the link between the two. */
@@ -41,7 +41,12 @@ function concerns({ node, peer }: Selection, { from, to }: Lane): boolean {
 
 /** The picture of the cluster: lanes in SVG, moving dots on a canvas, and buttons for nodes and rates on top. */
 export function Diagram({ map, selection = {}, onSelect }: Props) {
-  const [measure, size] = useSize();
+  const [measure, room] = useSize();
+  const zoom = zoomFor(map.nodes.length, room);
+  const size = useMemo(
+    () => ({ ...room, width: room.width / zoom, height: room.height / zoom }),
+    [room, zoom],
+  );
   const [pointed, setPointed] = useState<Selection>();
   const { reachable } = useConnection();
   const still = useStore(reducedMotion) || !reachable;
@@ -60,8 +65,11 @@ export function Diagram({ map, selection = {}, onSelect }: Props) {
   const busy = lanes.length > 20;
   const narrowed = busy && Boolean(focus.node);
   const inFront = drawn.filter(({ focused }) => focused || !narrowed);
-  const labelled = inFront.filter(({ lane, state, focused }) =>
-    lane.crowded ? focused && Boolean(focus.peer) : !busy || focused || state !== "idle",
+  // There, idle links need no words, nor do those of a node whose card says that it is gone.
+  const gone = new Set(map.nodes.filter(isGone).map(({ name }) => name));
+  const telling = ({ lane, state }: Drawn) => state !== "idle" && !gone.has(lane.from) && !gone.has(lane.to);
+  const labelled = inFront.filter((one) =>
+    one.lane.crowded ? one.focused && Boolean(focus.peer) : !busy || one.focused || telling(one),
   );
   const streams = inFront
     .filter(({ state }) => state === "flowing")
@@ -73,9 +81,12 @@ export function Diagram({ map, selection = {}, onSelect }: Props) {
     onPointerLeave: () => setPointed(undefined),
   });
   return (
-    <div ref={measure} className="diagram" data-density={density} data-narrowed={narrowed}>
+    <div ref={measure} className="diagram" data-density={density} data-busy={busy} data-narrowed={narrowed}>
       {size.width > 0 && (
-        <>
+        <div
+          className="diagram-sheet"
+          style={{ width: size.width, height: size.height, transform: `scale(${zoom})` }}
+        >
           <svg aria-hidden onClick={(event) => event.target === event.currentTarget && onSelect({})}>
             {drawn.map(({ key, lane, state, width, focused }) => (
               <g
@@ -90,7 +101,7 @@ export function Diagram({ map, selection = {}, onSelect }: Props) {
               </g>
             ))}
           </svg>
-          {!still && streams.length > 0 && <FlowDots streams={streams} size={size} />}
+          {!still && streams.length > 0 && <FlowDots streams={streams} size={size} zoom={zoom} />}
           {cards.map((card, index) => {
             const node = map.nodes.find(({ name }) => name === card.name);
             const pressed = selection.node === card.name && !selection.peer;
@@ -124,7 +135,7 @@ export function Diagram({ map, selection = {}, onSelect }: Props) {
               {laneText(link, state)}
             </button>
           ))}
-        </>
+        </div>
       )}
     </div>
   );

@@ -32,8 +32,29 @@ function paint(context: CanvasRenderingContext2D, streams: Stream[], rem: number
   }
 }
 
+/**
+ * Calls `draw` about thirty times a second until the returned function is called. Where a frame
+ * comes late, as without a graphics card, it draws less often, so that input stays quick.
+ */
+function animate(draw: (now: number) => void): () => void {
+  let drawnAt: number | undefined;
+  let due = 0;
+  let frame = requestAnimationFrame(function tick(now) {
+    frame = requestAnimationFrame(tick);
+    if (drawnAt !== undefined) {
+      const lateness = Math.max(0, now - drawnAt - 20);
+      due = drawnAt + Math.min(1000, frameMillis + 6 * lateness);
+      drawnAt = undefined;
+    }
+    if (now < due) return;
+    drawnAt = now;
+    draw(now);
+  });
+  return () => cancelAnimationFrame(frame);
+}
+
 /** The movement along busy lanes. It is on a canvas of its own, so that no frame touches the DOM. */
-export function FlowDots({ streams, size }: { streams: Stream[]; size: Size }) {
+export function FlowDots({ streams, size, zoom }: { streams: Stream[]; size: Size; zoom: number }) {
   const canvas = useRef<HTMLCanvasElement>(null);
   const colours = useStore(theme);
   const draw = useEffectEvent((context: CanvasRenderingContext2D, now: number) => {
@@ -44,19 +65,13 @@ export function FlowDots({ streams, size }: { streams: Stream[]; size: Size }) {
   useEffect(() => {
     const context = canvas.current?.getContext("2d");
     if (!context) return;
-    context.canvas.width = size.width * devicePixelRatio;
-    context.canvas.height = size.height * devicePixelRatio;
-    context.scale(devicePixelRatio, devicePixelRatio);
+    const scale = devicePixelRatio * zoom;
+    context.canvas.width = size.width * scale;
+    context.canvas.height = size.height * scale;
+    context.scale(scale, scale);
     context.fillStyle = token("--flow");
-    let drawnAt = 0;
-    let frame = requestAnimationFrame(function tick(now) {
-      frame = requestAnimationFrame(tick);
-      if (now - drawnAt < frameMillis) return;
-      drawnAt = now;
-      draw(context, now);
-    });
-    return () => cancelAnimationFrame(frame);
-  }, [size, colours]);
+    return animate((now) => draw(context, now));
+  }, [size, zoom, colours]);
 
   return <canvas ref={canvas} aria-hidden />;
 }

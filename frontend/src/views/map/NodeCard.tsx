@@ -15,6 +15,8 @@ interface Props extends ComponentProps<"button"> {
   density: Density;
 }
 
+const clientWord = ({ clients }: Node) => (clients === 1 ? "client" : "clients");
+
 export function NodeCard({ node, index, box, density, ...button }: Props) {
   const { tone, word } = nodeLook(node);
   const { x, y, width, height } = box;
@@ -39,7 +41,7 @@ export function NodeCard({ node, index, box, density, ...button }: Props) {
       {density === "full" && <Details node={node} />}
       {density === "compact" && (
         <small className="muted clip">
-          {tone === "good" ? `${compact(node.clients)} clients · ${rate(node.inRate)}` : word}
+          {tone === "good" ? `${compact(node.clients)} ${clientWord(node)} · ${rate(node.inRate)}` : word}
         </small>
       )}
     </button>
@@ -57,7 +59,7 @@ function Details({ node }: { node: Node }) {
     );
   }
   const figures = [
-    [compact(node.clients), node.clients === 1 ? "client" : "clients"],
+    [compact(node.clients), clientWord(node)],
     [compact(node.inRate), "in/s"],
     [known(compact(node.outRate)), "out/s"],
   ];

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { crosses, laneWidth, layOut, length, overlap } from "./layout";
+import { crosses, laneWidth, layOut, length, overlap, zoomFor } from "./layout";
 
 const names = (n: number) => Array.from({ length: n }, (_, i) => `node${i + 1}`);
 const laptop = { width: 740, height: 440, rem: 16 };
@@ -53,4 +53,10 @@ test("a room that is not measured yet gives numbers", () => {
   for (const { start, end } of layOut(names(3), { width: 0, height: 0, rem: 16 }).lanes) {
     expect(length(start, end)).not.toBeNaN();
   }
+});
+
+test("only room to spare enlarges the drawing", () => {
+  const wide = { width: 1320, height: 700, rem: 17.3 };
+  expect([zoomFor(3, laptop), zoomFor(9, wide)]).toEqual([1, 1]);
+  expect(zoomFor(3, wide)).toBeGreaterThan(1.25);
 });

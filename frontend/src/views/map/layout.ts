@@ -56,6 +56,12 @@ const labelSize = { width: 3.25, height: 1.125 };
 const labelStops = [0.5, 0.36, 0.64, 0.25, 0.75, 0.16, 0.84];
 const widestRing = 2.1;
 
+/** A small cluster in a large room is drawn larger, rather than with longer empty links. */
+export function zoomFor(nodes: number, { width, height, rem }: Room): number {
+  const ample = nodes <= 4 ? { width: 50, height: 31 } : { width: 72, height: 42 };
+  return Math.max(1, Math.min(1.35, width / (ample.width * rem), height / (ample.height * rem)));
+}
+
 export function layOut(names: readonly string[], room: Room): Layout {
   const sorted = [...names].sort(byName);
   const fits = (density: Density) => isRoomy(placeCards(sorted, room, density), density, room.rem);
