@@ -3,7 +3,7 @@ import { crosses, laneWidth, layOut, length, overlap, zoomFor } from "./layout";
 
 const names = (n: number) => Array.from({ length: n }, (_, i) => `node${i + 1}`);
 const laptop = { width: 740, height: 440, rem: 16 };
-const rooms = [laptop, { width: 1320, height: 700, rem: 17.3 }, { width: 2700, height: 1400, rem: 34.6 }];
+const rooms = [laptop, { width: 1300, height: 700, rem: 18 }, { width: 2700, height: 1400, rem: 32 }];
 
 describe.each(rooms)("in $width x $height", (room) => {
   test.each([1, 2, 3, 4, 5, 6, 7, 8, 9, 16])("%d cards lie inside and apart", (n) => {

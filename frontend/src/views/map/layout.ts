@@ -55,6 +55,7 @@ const margin = 1.25;
 const labelSize = { width: 3.25, height: 1.125 };
 const labelStops = [0.5, 0.36, 0.64, 0.25, 0.75, 0.16, 0.84];
 const widestRing = 2.1;
+const tallestRing = 1.25;
 
 /** A small cluster in a large room is drawn larger, rather than with longer empty links. */
 export function zoomFor(nodes: number, { width, height, rem }: Room): number {
@@ -88,8 +89,10 @@ function stretch(values: number[]): number[] {
 function placeCards(names: string[], room: Room, density: Density): Card[] {
   const width = styles[density].width * room.rem;
   const height = styles[density].height * room.rem;
-  const reachY = Math.max(0, (room.height - height) / 2 - margin * room.rem);
-  const reachX = Math.max(0, Math.min((room.width - width) / 2 - margin * room.rem, reachY * widestRing));
+  const roomX = Math.max(0, (room.width - width) / 2 - margin * room.rem);
+  const roomY = Math.max(0, (room.height - height) / 2 - margin * room.rem);
+  const reachX = Math.min(roomX, roomY * widestRing);
+  const reachY = Math.min(roomY, roomX * tallestRing);
   return ring(names.length).map((point, i) => ({
     name: names[i] ?? "",
     x: Math.round(room.width / 2 + point.x * reachX),
