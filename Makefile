@@ -62,6 +62,27 @@ compare-mosquitto: test-packages ## Run the conformance tests and the random scr
 	$(GO_TEST) ./tests/mqtt -mosquitto
 	$(GO_TEST) ./tests/model -run Mosquitto -scripts 500
 
+SEEDS ?= 20000
+FUZZ ?= 10m
+
+.PHONY: test-sim soak-sim mutants fuzz
+
+test: test-sim
+
+# The simulation runs on one goroutine, so its many seeds go without the race detector.
+test-sim: go ## Run 300 seeds of the cluster simulation
+	MIDGE_SIM_SEEDS=300 go test -count=1 ./node/internal/sim -run PromisesHold
+
+soak-sim: go ## Run the cluster simulation at length (SEEDS=20000)
+	MIDGE_SIM_SEEDS=$(SEEDS) MIDGE_SIM_FAILURES=10 go test -count=1 -v -timeout 0 ./node/internal/sim -run PromisesHold
+
+mutants: go ## Break the protocol on purpose, and see the simulation catch each fault
+	MIDGE_SIM_MUTANTS=1 go test -count=1 -v -timeout 0 ./node/internal/sim -run CatchesABrokenProtocol
+
+fuzz: go ## Fuzz the MQTT and link decoders (FUZZ=10m each)
+	go test ./internal/wire -run '^$$' -fuzz FuzzPacket -fuzztime $(FUZZ)
+	go test ./node/internal/sim -run '^$$' -fuzz FuzzLink -fuzztime $(FUZZ)
+
 lint: lint-go ## Run every linter
 
 lint-go: $(GOLANGCI_LINT)

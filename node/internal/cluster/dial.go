@@ -191,11 +191,9 @@ func (l *Link) establish(p *peer, h *hello) {
 		p.dialing = false
 	}
 	p.address, p.met, p.boot, p.link, p.failures, p.dead = h.address, c.clock.Stamp(), h.boot, l, 0, false
-	l.peer, l.offset, l.sessions = p, h.wall-c.clock.Wall(), h.sessions && c.config.Sessions
+	l.peer, l.sessions = p, h.sessions && c.config.Sessions
 	l.calls, l.groups = map[uint64]*call{}, map[string]int{}
-	if max(l.offset, -l.offset) > shiftAbove.Milliseconds() {
-		l.shift = -l.offset
-	}
+	l.measure(h.wall, c.clock.Now()-l.opened)
 	c.enrol(p)
 	c.save(p)
 	c.observer.Event(event.Event{Kind: event.LinkUp, Peer: p.name, Address: p.address, Millis: l.offset})

@@ -1,7 +1,6 @@
 package cluster
 
 import (
-	"encoding/binary"
 	"maps"
 	"slices"
 	"time"
@@ -22,12 +21,32 @@ type pendingSync struct {
 	sent   time.Duration
 }
 
-// The flags of a confirmation.
-const (
-	// syncedRefused says that something covered by it is not on disk.
-	syncedRefused = 1 << iota
-	syncedFailing
-)
+// mark is the body of a sync and of its confirmation.
+type mark struct {
+	stamp uint64
+	wall  int64
+	// refused says that something confirmed is not on disk, and failing that the disk takes nothing now.
+	refused, failing bool
+}
+
+func (m *mark) Layout(c *codec.Coder) {
+	c.Fixed(&m.stamp)
+	codec.Number(c, &m.wall)
+	c.Flags(&m.refused, &m.failing)
+}
+
+func (l *Link) sendMark(kind frameKind, m mark) {
+	out := l.port.Buffer()
+	c := codec.Writer(openFrame(*out, kind))
+	m.Layout(&c)
+	*out = closeFrame(c.Data(), len(*out))
+}
+
+func (l *Link) readMark(r *codec.Coder) (m mark) {
+	m.Layout(r)
+	l.cluster.clock.Observe(m.stamp)
+	return m
+}
 
 func (l *Link) sync(round *broker.Round) {
 	c := l.cluster
@@ -42,24 +61,23 @@ func (l *Link) sync(round *broker.Round) {
 	}
 	l.syncs.Push(pending)
 	l.synced, l.needsCursor = pending.sent, false
-	l.sendStamp(frameSync, stamp, 0)
+	l.sendMark(frameSync, mark{stamp: stamp})
 }
 
-func (l *Link) sendStamp(kind frameKind, stamp uint64, flags byte) {
-	out := l.port.Buffer()
-	*out = closeFrame(append(binary.LittleEndian.AppendUint64(openFrame(*out, kind), stamp), flags), len(*out))
-}
-
-func (l *Link) readStamp(r *codec.Coder) (flags byte) {
-	var stamp uint64
-	r.Fixed(&stamp)
-	codec.Number(r, &flags)
-	l.cluster.clock.Observe(stamp)
-	return flags
+// measure takes the peer's wall time from an exchange that took so long. Only
+// what the exchange itself cannot explain counts as an offset.
+func (l *Link) measure(wall int64, took time.Duration) {
+	offset := wall - l.cluster.clock.Wall()
+	if offset < 0 {
+		offset = min(0, offset+took.Milliseconds())
+	}
+	if l.offset, l.shift = offset, 0; max(offset, -offset) > shiftAbove.Milliseconds() {
+		l.shift = -offset
+	}
 }
 
 func (l *Link) onSync(r *codec.Coder) {
-	l.readStamp(r)
+	l.readMark(r)
 	var committed *gate.Gate
 	if l.stored {
 		committed, l.stored = l.cluster.journal.Committed(), false
@@ -71,32 +89,25 @@ func (l *Link) onSync(r *codec.Coder) {
 func (l *Link) confirm() {
 	c := l.cluster
 	for l.owed.Len() > 0 && (*l.owed.At(0)).Open() {
-		var flags byte
-		if l.owed.Pop().Failed() {
-			flags |= syncedRefused
-		}
-		if c.journal.Err() != nil {
-			flags |= syncedFailing
-		}
-		l.sendStamp(frameSynced, c.clock.Stamp(), flags)
+		l.sendMark(frameSynced, mark{c.clock.Stamp(), c.clock.Wall(), l.owed.Pop().Failed(), c.journal.Err() != nil})
 	}
 }
 
 func (l *Link) onSynced(r *codec.Coder) {
 	c, p := l.cluster, l.peer
-	flags := l.readStamp(r)
+	m := l.readMark(r)
 	if r.Require(l.syncs.Len() > 0); r.Err() != nil {
 		return
 	}
 	pending := l.syncs.Pop()
 	l.roundTrip = c.clock.Now() - pending.sent
-	if flags == 0 {
+	if l.measure(m.wall, l.roundTrip); !m.refused && !m.failing {
 		p.cursor = max(p.cursor, pending.cursor)
 		c.trimOutbox()
 	}
-	c.noteDisk(p, flags&syncedFailing != 0)
+	c.noteDisk(p, m.failing)
 	if round := pending.round; round != nil {
-		if flags&syncedRefused != 0 {
+		if m.refused {
 			round.Stored.Fail()
 		}
 		round.Answered.Release()
