@@ -245,7 +245,7 @@ func (c *Client) checkDeadlines() {
 }
 
 func (c *Client) fail(err error) {
-	switch closed := errors.Is(err, io.EOF) || errors.Is(err, syscall.EPIPE) || errors.Is(err, syscall.ECONNRESET); {
+	switch closed := errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET); {
 	case closed && c.accepted:
 		err = errors.New("the broker closed the connection")
 	case closed:

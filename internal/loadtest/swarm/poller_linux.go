@@ -247,9 +247,13 @@ type rawSocket struct {
 
 func (s *rawSocket) write(p []byte, notify bool) (n int, err error) {
 	if len(p) > 0 {
-		if n, err = unix.Write(s.fd, p); wouldBlock(err) {
+		switch n, err = unix.Write(s.fd, p); {
+		case wouldBlock(err):
 			n = 0
-		} else if err != nil {
+		case errors.Is(err, unix.EPIPE):
+			// The read has the real cause, or will get it: a refusal, or the broker's last words.
+			return len(p), nil
+		case err != nil:
 			return 0, err
 		}
 	}
