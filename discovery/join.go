@@ -81,7 +81,7 @@ func (j *joiner) follow(ctx context.Context, contact string) {
 			lastTrouble = ""
 		} else if err.Error() != lastTrouble && time.Since(began) > eagerTime && !j.roster.knows(contact) {
 			lastTrouble = err.Error()
-			j.config.OnTrouble(contact, err)
+			j.config.OnTrouble(fmt.Errorf("cannot join %s, and will keep trying: %w", contact, err))
 		}
 		if joins++; !joined {
 			joins = 0

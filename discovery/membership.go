@@ -51,9 +51,9 @@ type Config struct {
 	// OnChange hears that another member is alive (also after a restart, or at a
 	// new address) or dead. Calls come one at a time.
 	OnChange func(Member)
-	// OnTrouble hears why address cannot be joined, once for each new reason.
-	// It is spared the members that OnChange called dead, and may be called from several goroutines.
-	OnTrouble func(address string, err error)
+	// OnTrouble hears, once for each new cause, what keeps nodes from gossiping,
+	// other than a member's death. It may be called from several goroutines.
+	OnTrouble func(error)
 }
 
 // Membership is this node's view of who is in the cluster.

@@ -51,7 +51,7 @@ func startNode(t *testing.T, name, address string, contacts ...string) *testNode
 		},
 		Contacts:  func() []string { return contacts },
 		OnChange:  func(m Member) { n.hear(fmt.Sprint(m.Name, " ", m.Address, " ", m.Alive)) },
-		OnTrouble: func(address string, err error) { n.hear(fmt.Sprint("trouble ", address, " ", err)) },
+		OnTrouble: func(err error) { n.hear(err.Error()) },
 	})
 	if err != nil {
 		t.Fatal(err)
@@ -117,9 +117,9 @@ func TestAContactThatStartsLaterIsJoined(t *testing.T) {
 	b := startNode(t, "b", "")
 	b.crash()
 	a := startNode(t, "a", "", b.address)
-	a.waitFor(t, "trouble "+b.address+" connection refused")
+	a.waitFor(t, "cannot join "+b.address+", and will keep trying: connection refused")
 	startNode(t, "b", b.address).waitFor(t, "a "+a.address+" true")
-	if got := a.log("trouble"); len(got) != 1 {
+	if got := a.log("cannot join"); len(got) != 1 {
 		t.Fatalf("one cause was reported as %q", got)
 	}
 }

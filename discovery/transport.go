@@ -106,19 +106,16 @@ func (t *transport) Shutdown() error {
 // blockedProbes is how many probes must have got through by TCP alone before UDP is called blocked.
 const blockedProbes = 10
 
-var (
-	onlyTCP       = regexp.MustCompile(`connect to (.+)#[0-9a-f]+ over TCP but UDP probes failed`)
-	errUDPBlocked = errors.New("it answers by TCP but not by UDP; open the same port number for UDP, or members will be slow to learn of each other")
-)
+var onlyTCP = regexp.MustCompile(`connect to (.+)#[0-9a-f]+ over TCP but UDP probes failed`)
 
 // probeLog reads memberlist's log for the one thing that no callback tells: a
 // firewall that lets only TCP through. The rest repeats what events say.
 type probeLog struct {
-	onTrouble func(address string, err error)
+	onTrouble func(error)
 	failures  map[string]int // log.Logger serialises writes
 }
 
-func newProbeLog(onTrouble func(string, error)) *probeLog {
+func newProbeLog(onTrouble func(error)) *probeLog {
 	return &probeLog{onTrouble: onTrouble, failures: map[string]int{}}
 }
 
@@ -126,7 +123,7 @@ func (l *probeLog) Write(line []byte) (int, error) {
 	if match := onlyTCP.FindSubmatch(line); match != nil {
 		name := string(match[1])
 		if l.failures[name]++; l.failures[name] == blockedProbes {
-			l.onTrouble(name, errUDPBlocked)
+			l.onTrouble(fmt.Errorf("node %s answers by TCP but not by UDP; open the same port for UDP, or members will be slow to learn of each other", name))
 		}
 	}
 	return len(line), nil

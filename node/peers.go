@@ -33,7 +33,7 @@ func (n *Node) startGossip() (err error) {
 		},
 		Contacts:  n.contacts,
 		OnChange:  n.memberChanged,
-		OnTrouble: n.joinFailed,
+		OnTrouble: func(err error) { n.report.warn("%v", err) },
 	})
 	if err != nil {
 		return err
@@ -64,10 +64,6 @@ func (n *Node) memberChanged(m discovery.Member) {
 	} else {
 		n.core.MemberDead(m.Name)
 	}
-}
-
-func (n *Node) joinFailed(address string, err error) {
-	n.report.warn("cannot join %s, and will keep trying: %v", address, err)
 }
 
 func (n *Node) members() []nodeapi.Member {

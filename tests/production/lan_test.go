@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/midge-mqtt/midge/event"
 	"github.com/midge-mqtt/midge/internal/console/view"
 	"github.com/midge-mqtt/midge/tests/harness"
 )
@@ -147,6 +148,16 @@ func TestAvahiSeesTheNodes(t *testing.T) {
 			contains(t, line, `"name=`+n.Name+`"`, `"http=`+n.HTTP+`"`)
 		}
 	}
+}
+
+func TestAFirewallThatPassesOnlyTCPIsNamedAndSurvived(t *testing.T) {
+	t.Parallel()
+	cluster := harness.NewCluster(t, harness.NewLAN(t), 2)
+	a, b := cluster.Nodes[0], cluster.Nodes[1]
+	a.Host.Filter(b.Host, "udp dport 1883 drop")
+	cluster.Start()
+	a.WaitOutput(b.Name + " answers by TCP but not by UDP")
+	harness.Equal(t, "deaths", len(a.Events(t, event.Event{Kind: event.MemberDead})), 0)
 }
 
 func TestWithoutMulticastMidgeSaysSo(t *testing.T) {

@@ -37,6 +37,9 @@ func Load(source Source) (*Settings, error) {
 		if err != nil {
 			return nil, fmt.Errorf("read the configuration: %w", err)
 		}
+		if len(lines) == 0 {
+			p.Warnings = append(p.Warnings, source.File+" holds no settings")
+		}
 		p.readFile(source.File, lines)
 	}
 	p.override(fromEnvironment(source.Environment))
