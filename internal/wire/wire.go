@@ -167,8 +167,9 @@ func alias(b []byte) string { return unsafe.String(unsafe.SliceData(b), len(b)) 
 func decode(p Packet, version byte) (*packets.Packet, error) {
 	pk := &packets.Packet{ProtocolVersion: version}
 	header := p.Header
-	if version == V31 && header&0x06 != 0 {
-		header &^= 0x08 // MQTT 3.1 sets DUP on a repeated SUBSCRIBE or UNSUBSCRIBE.
+	if version == V31 && (p.Type() == TypeSubscribe || p.Type() == TypeUnsubscribe) {
+		// MQTT 3.1 reserves no flags. It sets DUP on a repeat, and Tsung sends these at QoS 0.
+		header = header&0xf0 | 0x02
 	}
 	if err := pk.FixedHeader.Decode(header); err != nil {
 		return nil, malformed("reserved flags are wrong")

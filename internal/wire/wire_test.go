@@ -87,6 +87,15 @@ func TestWhatTheLibraryMisreads(t *testing.T) {
 	}
 }
 
+// Tsung, for one, leaves the flags of SUBSCRIBE at 0 when it speaks MQTT 3.1.
+func TestOnlyMQTT31MayLeaveOutTheFlagsOfSubscribe(t *testing.T) {
+	for version, accepted := range map[byte]bool{V31: true, V311: false} {
+		if _, err := parse(frame(0x80, "\x00\x01\x00\x01a\x01"), version); (err == nil) != accepted {
+			t.Errorf("version %d: %v", version, err)
+		}
+	}
+}
+
 func TestParsedFiltersDoNotAliasTheBuffer(t *testing.T) {
 	packet := frame(0x82, "\x00\x01\x00\x01a\x01")
 	got, err := parse(packet, V311)

@@ -35,7 +35,7 @@ func DefaultLimits() Limits {
 		MaxPacketSize:      16 << 20,
 		MaxInflight:        1024,
 		MaxQueuedMessages:  100_000,
-		MaxQueuedBytes:     64 << 20,
+		MaxQueuedBytes:     80 << 20, // 64 MiB of payloads, and their topics
 		MaxNodeQueuedBytes: 2 << 30,
 		RetainAvailable:    true,
 		ConnectTimeout:     10 * time.Second,

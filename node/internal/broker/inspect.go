@@ -158,7 +158,7 @@ func (b *Broker) ViewRetained(filter, from string, limit int, visit func(Message
 // client that is subscribed to it, or "". The client must have a session here.
 func (b *Broker) Obstacle(client, name string) DropReason {
 	s := b.sessions[client]
-	switch shortage := b.shortage(s, len(name)); {
+	switch shortage := b.shortage(s, len(name), s.grace); {
 	case !s.mayReceive(name):
 		return DropNotAuthorized
 	case shortage != "" && (s.conn == nil || !s.idle()):

@@ -1,6 +1,8 @@
 package broker
 
 import (
+	"encoding/binary"
+
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/midge-mqtt/midge/node/internal/codec"
@@ -53,53 +55,93 @@ type Message struct {
 	Picks []Pick
 }
 
-// Layout implements codec.Record.
-func (m *Message) Layout(c *codec.Coder) {
-	token, expires, properties, picks := m.Token != ID{}, m.Expires != 0, len(m.Properties) > 0, len(m.Picks) > 0
-	c.Flags(&m.Retain, &m.Again, &token, &expires, &properties, &picks)
-	codec.Number(c, &m.QoS)
-	codec.Number(c, &m.Source)
-	c.Require(m.QoS <= 2 && m.Source < sourceCount)
-	m.ID.Layout(c)
-	c.Alias(&m.Publisher)
-	c.Alias(&m.Topic)
-	c.Bytes(&m.Payload)
-	if token {
-		m.Token.Layout(c)
-	}
-	if expires {
-		codec.Number(c, &m.Expires)
-	}
-	if properties {
-		c.Bytes(&m.Properties)
-	}
-	if picks {
-		codec.Count(c, &m.Picks)
-		for i := range m.Picks {
-			m.Picks[i].layout(c)
-		}
-	}
-}
+// A message's encoding starts with a header of fixed size, since the data path
+// writes and reads one for every message that crosses a link or is stored:
+//
+//	0 flags   1 QoS   2 source   3 id   19 publisher's length   21 topic's length   23 payload's length
+//
+// Those three follow, and then the rare parts that the flags name.
+const messageHeader = 27
+
+const (
+	flagRetain = 1 << iota
+	flagRare
+)
 
 // Append appends the message's encoding to out.
 func (m *Message) Append(out []byte) []byte {
+	var header [messageHeader]byte
+	rare := m.Token.Stamp != 0 || m.Expires != 0 || len(m.Properties) > 0 || len(m.Picks) > 0
+	if m.Retain {
+		header[0] |= flagRetain
+	}
+	if rare {
+		header[0] |= flagRare
+	}
+	header[1], header[2] = m.QoS, byte(m.Source)
+	binary.LittleEndian.PutUint64(header[3:], m.ID.Stream)
+	binary.LittleEndian.PutUint64(header[11:], m.ID.Stamp)
+	binary.LittleEndian.PutUint16(header[19:], uint16(len(m.Publisher)))
+	binary.LittleEndian.PutUint16(header[21:], uint16(len(m.Topic)))
+	binary.LittleEndian.PutUint32(header[23:], uint32(len(m.Payload)))
+	out = append(append(append(append(out, header[:]...), m.Publisher[:uint16(len(m.Publisher))]...), m.Topic...), m.Payload...)
+	if !rare {
+		return out
+	}
 	c := codec.Writer(out)
-	m.Layout(&c)
+	m.layoutRare(&c)
 	return c.Data()
 }
 
+// read decodes the message at the start of data in place, and returns what follows it.
+func (m *Message) read(data []byte) (rest []byte, err error) {
+	if len(data) < messageHeader {
+		return nil, codec.ErrDamaged
+	}
+	topicAt := messageHeader + int(binary.LittleEndian.Uint16(data[19:]))
+	payloadAt := topicAt + int(binary.LittleEndian.Uint16(data[21:]))
+	end := uint64(payloadAt) + uint64(binary.LittleEndian.Uint32(data[23:]))
+	if end > uint64(len(data)) || data[1] > 2 || Source(data[2]) >= sourceCount {
+		return nil, codec.ErrDamaged
+	}
+	*m = Message{}
+	m.Retain, m.QoS, m.Source = data[0]&flagRetain != 0, data[1], Source(data[2])
+	m.ID = ID{binary.LittleEndian.Uint64(data[3:]), binary.LittleEndian.Uint64(data[11:])}
+	m.Publisher, m.Topic, m.Payload = codec.String(data[messageHeader:topicAt]), codec.String(data[topicAt:payloadAt]), data[payloadAt:end:end]
+	if data[0]&flagRare == 0 {
+		return data[end:], nil
+	}
+	c := codec.Reader(data[end:])
+	m.layoutRare(&c)
+	return c.Data(), c.Err()
+}
+
+func (m *Message) layoutRare(c *codec.Coder) {
+	token := m.Token != ID{}
+	if c.Flags(&token, &m.Again); token {
+		m.Token.Layout(c)
+	}
+	codec.Number(c, &m.Expires)
+	c.Bytes(&m.Properties)
+	codec.Count(c, &m.Picks)
+	for i := range m.Picks {
+		m.Picks[i].layout(c)
+	}
+}
+
+// Layout implements codec.Record. What is read aliases the buffer.
+func (m *Message) Layout(c *codec.Coder) { c.Raw(m.Append, m.read) }
+
 // Encode returns the message's encoding in a buffer of its own.
 func (m *Message) Encode() []byte {
-	const overhead = 28
-	return m.Append(make([]byte, 0, m.size()+len(m.Publisher)+overhead))
+	const usualRareParts = 12
+	return m.Append(make([]byte, 0, messageHeader+m.size()+len(m.Publisher)+usualRareParts))
 }
 
 // Decode reads the message in place.
 func (m *Message) Decode(data []byte) error {
-	*m = Message{}
-	c := codec.Reader(data)
-	m.Layout(&c)
-	return c.Err()
+	_, err := m.read(data)
+	return err
 }
 
 // size is what the message counts for against a queue's byte limit.

@@ -91,8 +91,9 @@ func (b *Broker) accepts(s *Session, m *Message) bool {
 		b.drop(s, m, DropNotAuthorized)
 		return false
 	}
-	reason := b.shortage(s, m.size())
-	for ; reason != "" && b.dropExpiredHead(s); reason = b.shortage(s, m.size()) {
+	reason := b.shortage(s, m.size(), s.grace)
+	for reason != "" && b.dropExpiredHead(s) {
+		reason = b.shortage(s, m.size(), s.grace)
 	}
 	if reason == "" {
 		return true
@@ -105,16 +106,24 @@ func (b *Broker) accepts(s *Session, m *Message) bool {
 	return false
 }
 
-// shortage returns the limit that size more bytes would break, if any.
-func (b *Broker) shortage(s *Session, size int) DropReason {
-	messages, bytes := b.limits.MaxQueuedMessages, b.limits.MaxQueuedBytes
+// room is an amount of queue.
+type room struct {
+	messages int
+	bytes    int64
+}
+
+// standbyRoom is what an online session's standby may hold beyond the limits, as it hears late of what the client has taken.
+var standbyRoom = room{100_000, 64 << 20}
+
+// shortage returns the limit that size more bytes would break, if any, given some extra room.
+func (b *Broker) shortage(s *Session, size int, extra room) DropReason {
 	if !s.owned && s.copy.Deadline == 0 {
-		// A standby hears late of what the client has taken, so it needs room to spare.
-		const slackMessages, slackBytes = 100_000, 64 << 20
-		messages, bytes = messages+min(messages, 1)*slackMessages, bytes+min(bytes, 1)*slackBytes
+		extra = standbyRoom
 	}
+	messages, bytes := b.limits.MaxQueuedMessages, b.limits.MaxQueuedBytes
 	switch {
-	case messages > 0 && s.queue.Len() >= messages, bytes > 0 && s.queuedBytes+int64(size) > bytes && s.queue.Len() > 0:
+	case messages > 0 && s.queue.Len() >= messages+extra.messages,
+		bytes > 0 && s.queuedBytes+int64(size) > bytes+extra.bytes && s.queue.Len() > 0:
 		return DropQueueFull
 	case b.limits.MaxNodeQueuedBytes > 0 && b.counts.QueuedBytes+int64(size) > b.limits.MaxNodeQueuedBytes:
 		return DropNodeFull
@@ -165,7 +174,9 @@ func (b *Broker) push(s *Session, e entry) {
 // dequeue takes the front entry off the queue for good. Its body is still held.
 func (b *Broker) dequeue(s *Session) entry {
 	e := s.queue.Pop()
-	b.counts.Queued--
+	if b.counts.Queued--; s.queue.Len() == 0 {
+		s.grace = room{}
+	}
 	if s.copy != nil && e.qos > 0 {
 		s.copy.Sent.note(e.identity())
 		b.recordLater(s)

@@ -58,13 +58,13 @@ func (b *Broker) eachRetained(filter, from string, visit func(*Message, []byte) 
 // sendRetained queues the retained messages for new subscriptions. One stamped
 // after them has reached the session as a live message. They pass the queue's
 // limits together if it has room for one: their number is bounded already.
-func (b *Broker) sendRetained(s *Session, specs []Subscription, before uint64) {
+func (b *Broker) sendRetained(s *Session, specs []Subscription, subscribed uint64) {
 	var update Update
 	for _, spec := range specs {
-		shortage := b.shortage(s, 0)
+		shortage, before := b.shortage(s, 0, room{}), room{s.queue.Len(), s.queuedBytes}
 		b.eachRetained(spec.Filter, "", func(m *Message, encoded []byte) bool {
 			switch {
-			case m.ID.Stamp > before || !s.mayReceive(m.Topic) || s.subs[spec.Filter] == nil:
+			case m.ID.Stamp > subscribed || !s.mayReceive(m.Topic) || s.subs[spec.Filter] == nil:
 			case shortage != "":
 				b.drop(s, m, shortage)
 			default:
@@ -72,6 +72,7 @@ func (b *Broker) sendRetained(s *Session, specs []Subscription, before uint64) {
 			}
 			return true
 		})
+		s.grace = room{max(s.grace.messages, s.queue.Len()-before.messages), max(s.grace.bytes, s.queuedBytes-before.bytes)}
 	}
 	if len(update.Items) > 0 {
 		s.copy.Version = b.clock.Stamp()

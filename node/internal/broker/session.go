@@ -36,7 +36,9 @@ type Session struct {
 	queue deque.Deque[entry]
 	// queuedBytes counts the queue and the flights.
 	queuedBytes int64
-	flights     deque.Deque[flight]
+	// grace widens the queue's limits by the retained messages that new subscriptions brought, until it is empty.
+	grace   room
+	flights deque.Deque[flight]
 	// written counts the flights, from the front, that the present connection has been sent.
 	written int
 	// freeIDs counts the packet ids after lastID that are known not to be in use.

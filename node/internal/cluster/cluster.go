@@ -31,7 +31,7 @@ type Config struct {
 	// Timeout is how long a link may be silent. A shorter one shortens the one
 	// wait that a vanished peer costs clients, and breaks more links on a bad network.
 	Timeout time.Duration
-	// RetainDelay, if set, is the longest that a SUBSCRIBE waits for its peers.
+	// RetainDelay, if set below Timeout, is the longest that a SUBSCRIBE waits for its peers.
 	RetainDelay time.Duration
 	// Sessions switches on takeover, standbys and the wills of dead nodes.
 	Sessions       bool
@@ -162,7 +162,7 @@ func (c *Cluster) Confirm() *gate.Gate {
 	if c.linked == 0 {
 		return nil
 	}
-	if c.config.RetainDelay == 0 {
+	if c.config.RetainDelay == 0 || c.config.RetainDelay >= c.config.Timeout {
 		return c.barrier()
 	}
 	first := gate.New()

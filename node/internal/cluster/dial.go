@@ -74,13 +74,21 @@ func (c *Cluster) dialSoon(p *peer, delay time.Duration) {
 	c.config.Dial(p.name, p.address)
 }
 
-// DialFailed ends a Dial that brought no connection.
+// DialRefused ends a Dial that the peer's machine turned down: nothing listens there.
+func (c *Cluster) DialRefused(name string) {
+	c.DialFailed(name, "connection refused")
+	if p := c.find(name); p != nil {
+		p.stopped = true
+	}
+}
+
+// DialFailed ends a Dial that brought no connection for any other reason.
 func (c *Cluster) DialFailed(name, reason string) {
 	p := c.find(name)
 	if p == nil {
 		return
 	}
-	if p.dialing = false; p.link != nil || p.left {
+	if p.dialing, p.stopped = false, false; p.link != nil || p.left {
 		return
 	}
 	if reason != reasonCrossed {

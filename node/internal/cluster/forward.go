@@ -20,7 +20,9 @@ func (c *Cluster) Forward(m *broker.Message, reach broker.Reach, durable bool) b
 	switch {
 	case m.QoS == 0:
 		for p := range c.each(to &^ c.linked) {
-			c.observer.Dropped(m, "", p.name, broker.DropLinkDown, 1)
+			if !p.dead || !p.stopped { // A node that has surely stopped has no client that misses the message.
+				c.observer.Dropped(m, "", p.name, broker.DropLinkDown, 1)
+			}
 		}
 		if to &= c.linked; to != 0 {
 			c.frame = appendPublish(c.frame[:0], m)

@@ -45,7 +45,8 @@ type peer struct {
 	link *Link
 	// alive and dead are what gossip last said; at first neither is set.
 	alive, dead bool
-	cut         bool
+	// stopped says that the last dial was refused, and cut that an administrator keeps the link down.
+	stopped, cut bool
 	// missed says that a session came here while the peer could not be asked to backfill it.
 	missed bool
 

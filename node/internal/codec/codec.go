@@ -132,8 +132,22 @@ func (c *Coder) Bytes(b *[]byte) {
 func (c *Coder) Alias(s *string) {
 	b := unsafe.Slice(unsafe.StringData(*s), len(*s))
 	if c.Bytes(&b); c.reading {
-		*s = unsafe.String(unsafe.SliceData(b), len(b))
+		*s = String(b)
 	}
+}
+
+// String returns b as a string without copying it.
+func String(b []byte) string { return unsafe.String(unsafe.SliceData(b), len(b)) }
+
+// Raw codes a value that has an encoding of its own.
+func (c *Coder) Raw(write func(out []byte) []byte, read func(data []byte) (rest []byte, err error)) {
+	if !c.reading {
+		c.data = write(c.data)
+		return
+	}
+	var err error
+	c.data, err = read(c.data)
+	c.Require(err == nil)
 }
 
 // Text codes a string. What is read is a copy.

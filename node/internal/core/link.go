@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net"
+	"syscall"
 	"time"
 
 	"github.com/midge-mqtt/midge/node/internal/cluster"
@@ -32,6 +33,10 @@ func (c *Core) dial(name, address string) {
 		conn, err := c.config.Dial(ctx, address)
 		if err == nil {
 			c.openLink(conn, func(s *pipe.Stream) *cluster.Link { return c.cluster.Dialed(name, s) })
+			return
+		}
+		if errors.Is(err, syscall.ECONNREFUSED) {
+			c.hub.Do(func() { c.cluster.DialRefused(name) })
 			return
 		}
 		if failed, ok := errors.AsType[*net.OpError](err); ok {

@@ -40,8 +40,9 @@ type client struct {
 	clean bool
 	will  bool
 	// settled clients stay where they are, and do not come back.
-	settled bool
-	receive uint16
+	settled        bool
+	receive        uint16
+	retainHandling byte
 
 	end      *end
 	input    codec.Input
@@ -66,7 +67,7 @@ type client struct {
 
 func (w *world) newClient(id string, qos byte, filters ...string) *client {
 	c := &client{
-		world: w, id: id, qos: qos, filters: filters, receive: []uint16{2, 20, 1000}[w.rand.IntN(3)],
+		world: w, id: id, qos: qos, filters: filters, retainHandling: wire.RetainNever, receive: []uint16{2, 20, 1000}[w.rand.IntN(3)],
 		subscribed: map[string]time.Duration{}, confirmed: map[string]bool{}, unreleased: map[uint16]bool{}, got: map[string]int{},
 	}
 	w.clients = append(w.clients, c)
@@ -173,7 +174,7 @@ func (c *client) subscribe() {
 	for i, filter := range c.filters {
 		if !c.confirmed[filter] {
 			c.end.out = append(c.end.out, wire.TypeSubscribe<<4|2, byte(6+len(filter)), 0, byte(i+1), 0, 0, byte(len(filter)))
-			c.end.out = append(append(c.end.out, filter...), c.qos|wire.RetainNever<<4)
+			c.end.out = append(append(c.end.out, filter...), c.qos|c.retainHandling<<4)
 		}
 	}
 }

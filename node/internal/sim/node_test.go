@@ -126,7 +126,7 @@ func (r *run) dial(name, _ string) {
 		case !w.open(r.index, target.index):
 			w.after(2*time.Second, func() { failed("timeout") })
 		case other == nil:
-			failed("refused")
+			r.turn(func() { r.cluster.DialRefused(name) })
 		default:
 			here, there := w.connect(r, other)
 			other.turn(func() { there.handler = other.cluster.Accept(there, r.name) })

@@ -2,12 +2,14 @@ package sim
 
 import (
 	"encoding/binary"
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/midge-mqtt/midge/event"
+	"github.com/midge-mqtt/midge/internal/wire"
 	"github.com/midge-mqtt/midge/node/internal/broker"
 	"github.com/midge-mqtt/midge/node/internal/cluster"
 )
@@ -205,4 +207,23 @@ func FuzzLink(f *testing.F) {
 		})
 		s.pass(100 * time.Millisecond)
 	})
+}
+
+func TestRetainedMessagesBeyondTheQueueLimitArriveAndCrowdOutNothing(t *testing.T) {
+	s := startScene(1, func(w *world) { w.limits.MaxQueuedMessages = 10 })
+	defer s.end(t)
+	publisher := s.join(s.nodes[0], "pub", 1)
+	for i := range 50 {
+		s.send(publisher, 1, fmt.Sprint("t/", i), true)
+	}
+	subscriber := s.newClient("sub", 1, "t/#")
+	subscriber.receive, subscriber.retainHandling = 1, wire.RetainAlways
+	subscriber.connectTo(s.nodes[0])
+	for len(subscriber.got) == 0 && s.now < time.Minute {
+		s.pass(s.latency)
+	}
+	publisher.publish("t/live", false)
+	if s.pass(5 * time.Second); len(subscriber.got) != 51 {
+		t.Errorf("%d of 51 messages arrived; drops: %v", len(subscriber.got), s.drops)
+	}
 }
