@@ -26,25 +26,16 @@ const (
 	lookupInterval = 5 * time.Second
 )
 
-// joiner keeps trying every contact that is not a live member. memberlist does
-// not do so by itself, and would stay split after a long partition.
-type joiner struct {
-	*Membership
-	wake chan struct{}
-}
-
-func newJoiner(m *Membership) *joiner {
-	return &joiner{Membership: m, wake: make(chan struct{}, 1)}
-}
-
-func (j *joiner) run(ctx context.Context) {
+// keepJoining keeps trying every contact that is not a live member. memberlist
+// does not do so by itself, and would stay split after a long partition.
+func (m *Membership) keepJoining(ctx context.Context) {
 	var running sync.WaitGroup
 	defer running.Wait()
 	followers := map[string]context.CancelFunc{}
 	tick := time.NewTicker(joinInterval)
 	defer tick.Stop()
 	for {
-		contacts := j.config.Contacts()
+		contacts := m.config.Contacts()
 		for contact, stop := range followers {
 			if !slices.Contains(contacts, contact) {
 				stop()
@@ -55,33 +46,32 @@ func (j *joiner) run(ctx context.Context) {
 			if _, known := followers[contact]; !known {
 				contactCtx, stop := context.WithCancel(ctx)
 				followers[contact] = stop
-				running.Go(func() { j.follow(contactCtx, contact) })
+				running.Go(func() { m.follow(contactCtx, contact) })
 			}
 		}
 		select {
 		case <-ctx.Done():
 			return
-		case <-j.wake:
 		case <-tick.C:
 		}
 	}
 }
 
-func (j *joiner) follow(ctx context.Context, contact string) {
+func (m *Membership) follow(ctx context.Context, contact string) {
 	var (
 		lastTrouble string
 		joins       int // in a row, without the contact becoming a member
 	)
 	for began := time.Now(); ; {
-		joined, err := j.join(ctx, contact)
+		joined, err := m.join(ctx, contact)
 		if ctx.Err() != nil {
 			return
 		}
 		if err == nil {
 			lastTrouble = ""
-		} else if err.Error() != lastTrouble && time.Since(began) > eagerTime && !j.roster.knows(contact) {
+		} else if err.Error() != lastTrouble && time.Since(began) > eagerTime && !m.roster.knows(contact) {
 			lastTrouble = err.Error()
-			j.config.OnTrouble(fmt.Errorf("cannot join %s, and will keep trying: %w", contact, err))
+			m.config.OnTrouble(fmt.Errorf("cannot join %s, and will keep trying: %w", contact, err))
 		}
 		if joins++; !joined {
 			joins = 0
@@ -109,13 +99,13 @@ func pause(contact string, elapsed time.Duration, joins int, err error) time.Dur
 }
 
 // join exchanges member lists with each address of contact that is not a live member's.
-func (j *joiner) join(ctx context.Context, contact string) (joined bool, err error) {
+func (m *Membership) join(ctx context.Context, contact string) (joined bool, err error) {
 	addresses, err := resolve(ctx, contact)
 	reached := false
 	for _, address := range addresses {
-		if j.roster.aliveAt(address) {
+		if m.roster.aliveAt(address) {
 			reached = true
-		} else if _, joinErr := j.list.Join([]string{address}); joinErr != nil {
+		} else if _, joinErr := m.list.Join([]string{address}); joinErr != nil {
 			err = rootCause(joinErr)
 		} else {
 			joined, reached = true, true

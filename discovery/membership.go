@@ -62,7 +62,6 @@ type Membership struct {
 	list      *memberlist.Memberlist
 	transport *transport
 	roster    *roster
-	joiner    *joiner
 
 	stop    context.CancelFunc
 	workers sync.WaitGroup
@@ -80,12 +79,11 @@ func Start(config Config) (*Membership, error) {
 		return nil, fmt.Errorf("start gossip: %w", err)
 	}
 	m.roster.list = m.list
-	m.joiner = newJoiner(m)
 
 	var ctx context.Context
 	ctx, m.stop = context.WithCancel(context.Background())
 	m.workers.Go(func() { m.roster.run(ctx) })
-	m.workers.Go(func() { m.joiner.run(ctx) })
+	m.workers.Go(func() { m.keepJoining(ctx) })
 	return m, nil
 }
 
@@ -117,8 +115,24 @@ func (m *Membership) ServeStream(conn net.Conn) { m.transport.accept(conn) }
 // Members returns this node and every other that it has seen, sorted by name.
 func (m *Membership) Members() []Member { return m.roster.members() }
 
-// Rejoin tries the contacts now, as there are new ones.
-func (m *Membership) Rejoin() { nudge(m.joiner.wake) }
+// Join tries some contacts now, and returns when OnChange has heard of every
+// member that they know. Failures are left to the tries of Config.Contacts to report.
+func (m *Membership) Join(ctx context.Context, contacts []string) {
+	var tries sync.WaitGroup
+	for _, contact := range contacts {
+		tries.Go(func() { _, _ = m.join(ctx, contact) })
+	}
+	tried := make(chan struct{})
+	go func() {
+		tries.Wait() // a try that outlives ctx ends with Close, or with its own timeout
+		close(tried)
+	}()
+	select {
+	case <-tried:
+		m.roster.settleAll()
+	case <-ctx.Done():
+	}
+}
 
 // Displaced yields an error when this node must stop, as an older one runs under its name.
 func (m *Membership) Displaced() <-chan error { return m.roster.displaced }
@@ -131,11 +145,4 @@ func (m *Membership) Close() error {
 	// Members that miss the goodbye notice the silence instead.
 	_ = m.list.Leave(leaveTimeout)
 	return m.list.Shutdown()
-}
-
-func nudge(wake chan<- struct{}) {
-	select {
-	case wake <- struct{}{}:
-	default:
-	}
 }

@@ -112,6 +112,18 @@ func TestMembersLearnOfEachOtherAndOfACrash(t *testing.T) {
 	b.waitFor(t, "c "+c.address+" false")
 }
 
+func TestJoinReturnsOnlyWhenItsFindsAreReported(t *testing.T) {
+	t.Parallel()
+	a, b := startNode(t, "a", ""), startNode(t, "b", "")
+	eventually(t, "a join that gets through", func() bool {
+		b.Join(t.Context(), []string{b.address, a.address})
+		return b.list.NumMembers() == 2
+	})
+	if got := b.log("a " + a.address + " true"); len(got) != 1 {
+		t.Fatalf("heard %q", got)
+	}
+}
+
 func TestAContactThatStartsLaterIsJoined(t *testing.T) {
 	t.Parallel()
 	b := startNode(t, "b", "")

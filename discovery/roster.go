@@ -20,6 +20,7 @@ type roster struct {
 	onChange  func(Member)
 	wake      chan struct{}
 	displaced chan error
+	settling  sync.Mutex // taken before mu; it makes calls of onChange take turns
 
 	// memberlist calls in with its lock held, so mu is never held across a call of it.
 	mu       sync.Mutex
@@ -53,7 +54,7 @@ func (r *roster) NotifyJoin(node *memberlist.Node) {
 		r.runs[joined.Name] = map[uint64]run{}
 	}
 	r.runs[joined.Name][joined.Boot] = joined
-	nudge(r.wake)
+	r.nudge()
 }
 
 func (r *roster) NotifyUpdate(node *memberlist.Node) { r.NotifyJoin(node) }
@@ -67,7 +68,7 @@ func (r *roster) NotifyLeave(node *memberlist.Node) {
 	defer r.mu.Unlock()
 	delete(r.runs[left.Name], left.Boot)
 	delete(r.replaced, left.Boot)
-	nudge(r.wake)
+	r.nudge()
 }
 
 // NotifyMerge refuses a join that would bring in a node of a newer format, or a
@@ -136,12 +137,25 @@ func (r *roster) run(ctx context.Context) {
 		case <-r.wake:
 		case <-tick.C:
 		}
-		r.mu.Lock()
-		names := slices.Sorted(maps.Keys(r.runs))
-		r.mu.Unlock()
-		for _, name := range names {
-			r.settle(name)
-		}
+		r.settleAll()
+	}
+}
+
+func (r *roster) nudge() {
+	select {
+	case r.wake <- struct{}{}:
+	default:
+	}
+}
+
+func (r *roster) settleAll() {
+	r.settling.Lock()
+	defer r.settling.Unlock()
+	r.mu.Lock()
+	names := slices.Sorted(maps.Keys(r.runs))
+	r.mu.Unlock()
+	for _, name := range names {
+		r.settle(name)
 	}
 }
 

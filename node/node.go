@@ -67,6 +67,7 @@ func Start(config Config) (*Node, error) {
 		n.serveMQTT,
 		n.serveHTTP,
 		n.startMDNS,
+		n.startSearch,
 	} {
 		if err := step(); err != nil {
 			return nil, errors.Join(err, n.Close())

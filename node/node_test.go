@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -13,7 +12,6 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/midge-mqtt/midge/event"
-	"github.com/midge-mqtt/midge/internal/nodeapi"
 )
 
 func testConfig(folder string, more ...Setting) Config {
@@ -37,7 +35,7 @@ func TestCloseLeavesNothingBehind(t *testing.T) {
 	folder := t.TempDir()
 	first := mustStart(t, testConfig(folder))
 	second := mustStart(t, testConfig(t.TempDir(), Setting{Key: "join", Value: first.MQTTAddress()}))
-	for deadline := time.Now().Add(30 * time.Second); !slices.ContainsFunc(first.members(), func(m nodeapi.Member) bool { return m.Alive }); {
+	for deadline := time.Now().Add(30 * time.Second); !first.hasPeers(); {
 		if time.Sleep(10 * time.Millisecond); time.Now().After(deadline) {
 			t.Fatal("the nodes never met")
 		}

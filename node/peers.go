@@ -19,6 +19,9 @@ const (
 	browseWithPeers = 10 * time.Second
 	// maxFound bounds what answers from the LAN, which anyone can send, make a node dial.
 	maxFound = 64
+	// A node that finds nobody at first looks again for a moment, as its peers may be starting too.
+	firstSearchTime  = time.Second
+	firstSearchPause = 100 * time.Millisecond
 )
 
 func (n *Node) startGossip() (err error) {
@@ -85,10 +88,42 @@ func (n *Node) startMDNS() error {
 		MQTT: n.MQTTAddress(), HTTP: n.HTTPAddress(), Link: n.addresses.link.String(),
 	}
 	n.spawn(func(ctx context.Context) { n.advertise(ctx, self) })
-	if len(n.settings.Join) == 0 {
-		n.spawn(func(ctx context.Context) { n.browse(ctx, self) })
-	}
 	return nil
+}
+
+// startSearch looks for peers, and tells the core when the first search is over:
+// until then, a node with no link cannot know whether it is alone or behind.
+func (n *Node) startSearch() error {
+	n.spawn(func(ctx context.Context) {
+		byMDNS := n.settings.MDNS && len(n.settings.Join) == 0
+		warned := map[string]bool{}
+		search := func() {
+			if byMDNS {
+				n.browse(ctx, warned)
+			}
+			n.membership.Join(ctx, n.contacts())
+		}
+		began := time.Now()
+		for search(); !n.hasPeers() && time.Since(began) < firstSearchTime && pause(ctx, firstSearchPause); {
+			search()
+		}
+		n.core.SeedsTried()
+		for byMDNS && pause(ctx, n.browseInterval()) {
+			search()
+		}
+	})
+	return nil
+}
+
+func (n *Node) hasPeers() bool {
+	return slices.ContainsFunc(n.members(), func(m nodeapi.Member) bool { return m.Alive })
+}
+
+func (n *Node) browseInterval() time.Duration {
+	if n.hasPeers() {
+		return browseWithPeers
+	}
+	return browseAlone
 }
 
 // advertise keeps trying, as a node may start before its network does.
@@ -107,40 +142,37 @@ func (n *Node) advertise(ctx context.Context, self discovery.Advert) {
 	}
 }
 
-func (n *Node) browse(ctx context.Context, self discovery.Advert) {
-	warned := map[string]bool{}
+// browse asks the LAN for this cluster's nodes. warned has the warnings given so far.
+func (n *Node) browse(ctx context.Context, warned map[string]bool) {
 	warnOnce := func(text string) {
 		if !warned[text] && len(warned) < maxFound {
 			warned[text] = true
 			n.report.warn("%s", text)
 		}
 	}
-	for ctx.Err() == nil {
-		adverts, err := discovery.Browse(ctx)
-		if err != nil && ctx.Err() == nil {
-			warnOnce(err.Error() + "; name the peers with --join")
-		}
-		var found []string
-		for _, a := range adverts {
-			if a.Cluster == self.Cluster && a.Key != self.Key {
-				warnOnce("node " + a.Name + " at " + a.Link + " has this cluster's name but another secret, so it stays apart")
-			} else if a.Cluster == self.Cluster && len(found) < maxFound {
-				found = append(found, a.Link)
-			}
-		}
-		n.found.Store(&found)
-		n.membership.Rejoin()
-		if slices.ContainsFunc(n.members(), func(m nodeapi.Member) bool { return m.Alive }) {
-			pause(ctx, browseWithPeers)
-		} else {
-			pause(ctx, browseAlone)
+	adverts, err := discovery.Browse(ctx)
+	if err != nil && ctx.Err() == nil {
+		warnOnce(err.Error() + "; name the peers with --join")
+	}
+	var found []string
+	for _, a := range adverts {
+		switch {
+		case a.Cluster != n.settings.Cluster:
+		case a.Key != n.keys.Fingerprint().String():
+			warnOnce("node " + a.Name + " at " + a.Link + " has this cluster's name but another secret, so it stays apart")
+		case len(found) < maxFound:
+			found = append(found, a.Link)
 		}
 	}
+	n.found.Store(&found)
 }
 
-func pause(ctx context.Context, length time.Duration) {
+// pause waits, and says whether ctx is still live.
+func pause(ctx context.Context, length time.Duration) bool {
 	select {
 	case <-ctx.Done():
+		return false
 	case <-time.After(length):
+		return true
 	}
 }
