@@ -9,7 +9,7 @@
   <servers>
     <server host="127.0.0.1" port="8883" type="ssl"/>
   </servers>
-  <load>
+  <load duration="4" unit="minute">
     <arrivalphase phase="1" duration="40" unit="second">
       <session_setup name="appliance" probability="100"/>
       <users maxnumber="2000" arrivalrate="100" unit="second"/>
