@@ -13,6 +13,8 @@ const (
 	snapshotSpacing = 8 << 20
 	// checkpointsInLog sets how finely the log can be trimmed: by an eighth at a time.
 	checkpointsInLog = 8
+	// entryBytes is about what a client or a subscription adds to a snapshot.
+	entryBytes = 120
 )
 
 // keeper takes snapshots and trims the log.
@@ -52,7 +54,12 @@ func (k *keeper) snapshotWanted(now time.Time) bool {
 	if k.buffer.failure != nil {
 		return false
 	}
-	return k.buffer.snapshotDue || k.buffer.written-k.writtenThen > max(k.spacing(), 2*k.snapshotBytes) ||
+	expected := k.snapshotBytes
+	if t := k.self.Traffic; t != nil {
+		// While a node only fills up, its events are no longer than a snapshot would be.
+		expected = max(expected, entryBytes*(t.Gauges.Sessions+t.Gauges.Subscriptions))
+	}
+	return k.buffer.snapshotDue || k.buffer.written-k.writtenThen > max(k.spacing(), 2*expected) ||
 		now.Sub(k.lastSnapshot) > k.config.MaxAge/checkpointsInLog
 }
 
