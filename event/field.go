@@ -10,14 +10,14 @@ import (
 // values is what a log line tells: an event, and its message if it has one.
 type values struct {
 	event   *Event
-	message Message
+	message *Message
 }
 
 // field is a value in a log line.
 type field struct {
 	name string
 	// in returns a pointer to the value.
-	in func(*values) any
+	in func(values) any
 }
 
 // inSeconds is a number of milliseconds that is written in seconds.
@@ -28,36 +28,36 @@ type asSentence string
 
 // aliases are other ways to write a field, by its name.
 var aliases = map[string]*field{
-	"millis": {"seconds", func(v *values) any { return (*inSeconds)(&v.event.Millis) }},
-	"topic":  {"will", func(v *values) any { return &v.event.Topic }},
-	"reason": {"sentence", func(v *values) any { return (*asSentence)(&v.event.Reason) }},
+	"millis": {"seconds", func(v values) any { return (*inSeconds)(&v.event.Millis) }},
+	"topic":  {"will", func(v values) any { return &v.event.Topic }},
+	"reason": {"sentence", func(v values) any { return (*asSentence)(&v.event.Reason) }},
 }
 
 var (
-	size = &field{"size", func(v *values) any { return &v.message.Size }}
+	size = &field{"size", func(v values) any { return &v.message.Size }}
 
 	fields = []*field{
-		{"client", func(v *values) any { return &v.event.Client }},
-		{"peer", func(v *values) any { return &v.event.Peer }},
-		{"address", func(v *values) any { return &v.event.Address }},
-		{"user", func(v *values) any { return &v.event.User }},
-		{"protocol", func(v *values) any { return &v.event.Protocol }},
-		{"persistent", func(v *values) any { return &v.event.Persistent }},
-		{"present", func(v *values) any { return &v.event.Present }},
-		{"filter", func(v *values) any { return &v.event.Filter }},
-		{"topic", func(v *values) any { return &v.event.Topic }},
-		{"qos", func(v *values) any { return &v.event.QoS }},
-		{"reason", func(v *values) any { return &v.event.Reason }},
-		{"refcount", func(v *values) any { return &v.event.Refcount }},
-		{"count", func(v *values) any { return &v.event.Count }},
-		{"millis", func(v *values) any { return &v.event.Millis }},
-		{"peers", func(v *values) any { return &v.event.Peers }},
-		{"filters", func(v *values) any { return &v.event.Filters }},
+		{"client", func(v values) any { return &v.event.Client }},
+		{"peer", func(v values) any { return &v.event.Peer }},
+		{"address", func(v values) any { return &v.event.Address }},
+		{"user", func(v values) any { return &v.event.User }},
+		{"protocol", func(v values) any { return &v.event.Protocol }},
+		{"persistent", func(v values) any { return &v.event.Persistent }},
+		{"present", func(v values) any { return &v.event.Present }},
+		{"filter", func(v values) any { return &v.event.Filter }},
+		{"topic", func(v values) any { return &v.event.Topic }},
+		{"qos", func(v values) any { return &v.event.QoS }},
+		{"reason", func(v values) any { return &v.event.Reason }},
+		{"refcount", func(v values) any { return &v.event.Refcount }},
+		{"count", func(v values) any { return &v.event.Count }},
+		{"millis", func(v values) any { return &v.event.Millis }},
+		{"peers", func(v values) any { return &v.event.Peers }},
+		{"filters", func(v values) any { return &v.event.Filters }},
 		size,
-		{"id", func(v *values) any { return &v.message.ID }},
-		{"publisher", func(v *values) any { return &v.message.Publisher }},
-		{"retain", func(v *values) any { return &v.message.Retain }},
-		{"trace", func(v *values) any { return &v.message.Trace }},
+		{"id", func(v values) any { return &v.message.ID }},
+		{"publisher", func(v values) any { return &v.message.Publisher }},
+		{"retain", func(v values) any { return &v.message.Retain }},
+		{"trace", func(v values) any { return &v.message.Trace }},
 	}
 )
 
@@ -75,7 +75,7 @@ func fieldNamed(name string) *field {
 	return nil
 }
 
-func (f *field) isZero(v *values) bool {
+func (f *field) isZero(v values) bool {
 	switch p := f.in(v).(type) {
 	case *string:
 		return *p == ""
@@ -93,7 +93,7 @@ func (f *field) isZero(v *values) bool {
 	return false
 }
 
-func (f *field) append(b []byte, v *values) []byte {
+func (f *field) append(b []byte, v values) []byte {
 	switch p := f.in(v).(type) {
 	case *string:
 		b = appendString(b, *p)
@@ -121,7 +121,7 @@ func (f *field) append(b []byte, v *values) []byte {
 }
 
 // cut reads the field's value from the start of text, and returns what follows.
-func (f *field) cut(text string, v *values) (rest string, ok bool) {
+func (f *field) cut(text string, v values) (rest string, ok bool) {
 	if p, isSentence := f.in(v).(*asSentence); isSentence && text != "" && text[0] != '"' {
 		sentence, _, _ := strings.Cut(text, " [")
 		*p = asSentence(sentence)
@@ -192,12 +192,18 @@ func cutString(text string) (s, rest string, ok bool) {
 // colon, which phrases put after a value.
 func bareLength(text string) int {
 	n := 0
-	for n < len(text) && isBare(text[n]) {
+	for n < len(text) && isBare[text[n]] {
 		n++
 	}
-	return len(strings.TrimRight(text[:n], ":"))
+	for n > 0 && text[n-1] == ':' {
+		n--
+	}
+	return n
 }
 
-func isBare(c byte) bool {
-	return c >= 'a' && c <= 'z' || c >= 'A' && c <= 'Z' || c >= '0' && c <= '9' || strings.IndexByte("/+#$-_.:@|", c) >= 0
-}
+var isBare = func() (bare [256]bool) {
+	for _, c := range "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789/+#$-_.:@|" {
+		bare[c] = true
+	}
+	return bare
+}()

@@ -1,6 +1,7 @@
 package event
 
 import (
+	"cmp"
 	"slices"
 	"strconv"
 	"strings"
@@ -63,14 +64,14 @@ func compile(p phrase) *wording {
 	return w
 }
 
-func (w *wording) fits(v *values) bool {
+func (w *wording) fits(v values) bool {
 	if w.whenField == nil {
 		return true
 	}
 	if w.whenValue == "" {
 		return w.whenField.isZero(v)
 	}
-	return string(w.whenField.append(make([]byte, 0, 32), v)) == w.whenValue
+	return string(w.whenField.append(make([]byte, 0, 64), v)) == w.whenValue
 }
 
 // Tag returns the tag of a kind that nodes record, and "" for any other.
@@ -84,26 +85,29 @@ func (k Kind) Tag() Tag {
 // Describe fills in e's Tag and Text from its kind, unless they are set.
 // Whatever a client chose is quoted, so the text is one line of printable characters.
 func Describe(e *Event) {
-	byKind, _ := wordings()
-	choices := byKind[e.Kind]
-	if len(choices) == 0 {
-		return
-	}
 	if e.Tag == "" {
-		e.Tag = choices[0].tag
+		e.Tag = e.Kind.Tag()
 	}
-	if e.Text != "" {
-		return
+	if e.Text == "" {
+		e.Text = string(e.appendText(make([]byte, 0, 256)))
 	}
-	v := &values{event: e}
-	if e.Message != nil {
-		v.message = *e.Message
-	}
-	w := choices[slices.IndexFunc(choices, func(w *wording) bool { return w.fits(v) })]
-	e.Text = string(w.append(make([]byte, 0, 256), v))
 }
 
-func (w *wording) append(b []byte, v *values) []byte {
+// noMessage is only read.
+var noMessage Message
+
+func (e *Event) appendText(b []byte) []byte {
+	byKind, _ := wordings()
+	v := values{e, cmp.Or(e.Message, &noMessage)}
+	for _, w := range byKind[e.Kind] {
+		if w.fits(v) {
+			return w.append(b, v)
+		}
+	}
+	return b
+}
+
+func (w *wording) append(b []byte, v values) []byte {
 	for i, f := range w.fields {
 		b = f.append(append(b, w.literals[i]...), v)
 	}
@@ -122,11 +126,14 @@ func (w *wording) append(b []byte, v *values) []byte {
 	return b
 }
 
-// AppendLine appends the log line of a described event to b, without a line end.
+// AppendLine appends the log line of e to b, without a line end.
 func (e *Event) AppendLine(b []byte) []byte {
 	b = append(e.Time.AppendFormat(b, lineTime), ' ')
 	b = append(appendString(b, e.Node), " ["...)
-	b = append(appendPrintable(b, string(e.Tag)), "] "...)
+	b = append(appendPrintable(b, string(cmp.Or(e.Tag, e.Kind.Tag()))), "] "...)
+	if e.Text == "" {
+		return e.appendText(b)
+	}
 	return appendPrintable(b, e.Text)
 }
 
@@ -158,15 +165,15 @@ func ParseLine(line string) (Event, bool) {
 		return Event{}, false
 	}
 	_, byTag := wordings()
-	v := &values{event: &Event{}}
+	v := values{&Event{}, &Message{}}
 	for _, w := range byTag[Tag(tag)] {
 		if !strings.HasPrefix(text, w.literals[0]) {
 			continue
 		}
-		*v.event, v.message = Event{Time: at, Node: node, Tag: w.tag, Kind: w.kind, Text: text}, Message{}
+		*v.event, *v.message = Event{Time: at, Node: node, Tag: w.tag, Kind: w.kind, Text: text}, Message{}
 		if w.parse(text, v) {
 			if slices.Contains(w.fields, size) {
-				v.event.Message = new(v.message)
+				v.event.Message = v.message
 			}
 			return *v.event, true
 		}
@@ -174,7 +181,7 @@ func ParseLine(line string) (Event, bool) {
 	return Event{}, false
 }
 
-func (w *wording) parse(text string, v *values) bool {
+func (w *wording) parse(text string, v values) bool {
 	var ok bool
 	for i, literal := range w.literals {
 		if text, ok = strings.CutPrefix(text, literal); !ok {
@@ -192,7 +199,7 @@ func (w *wording) parse(text string, v *values) bool {
 	return text == "" || parseRest(text, v)
 }
 
-func parseRest(text string, v *values) bool {
+func parseRest(text string, v values) bool {
 	text, more := strings.CutPrefix(text, " [")
 	for more {
 		name, value, _ := strings.Cut(text, "=")

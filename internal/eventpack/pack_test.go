@@ -1,6 +1,7 @@
 package eventpack
 
 import (
+	"fmt"
 	"reflect"
 	"testing"
 	"time"
@@ -53,6 +54,15 @@ func TestEveryFieldComesBack(t *testing.T) {
 	got, err := Unpack(nil, b.Bytes(), nil)
 	if err != nil || !reflect.DeepEqual(got, want) {
 		t.Fatalf("got %+v, %v\nwant %+v", got, err, want)
+	}
+	var kinds []event.Kind
+	err = Visit(b.Bytes(), nil, func(e *event.Event) {
+		if kinds = append(kinds, e.Kind); fmt.Sprint(e.Client, e.Peers, e.Message) != fmt.Sprint(want[len(kinds)-1].Client, want[len(kinds)-1].Peers, want[len(kinds)-1].Message) {
+			t.Errorf("visited %+v", e)
+		}
+	})
+	if err != nil || len(kinds) != len(want) {
+		t.Fatalf("visited %v, %v", kinds, err)
 	}
 	got, err = Unpack(nil, b.Bytes(), func(k event.Kind) bool { return k == event.NodeReady })
 	if err != nil || !reflect.DeepEqual(got, want[1:]) {

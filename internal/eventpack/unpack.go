@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 	"time"
+	"unsafe"
 
 	"github.com/midge-mqtt/midge/event"
 )
@@ -18,35 +19,60 @@ var ErrMalformed = errors.New("malformed block of events")
 // they share no memory with data or each other. If want is not nil, the kinds
 // that it refuses are passed over without being decoded.
 func Unpack(events []event.Event, data []byte, want func(event.Kind) bool) ([]event.Event, error) {
+	if want == nil {
+		events = slices.Grow(events, count(data))
+	}
+	err := each(data, false, want, func(e *event.Event) { events = append(events, *e) })
+	return events, err
+}
+
+// Visit is Unpack without its allocations, for a reader that keeps nothing: each
+// event is valid only during the call, and its strings point into data.
+func Visit(data []byte, want func(event.Kind) bool, visit func(*event.Event)) error {
+	return each(data, true, want, visit)
+}
+
+func count(data []byte) (n int) {
+	const smallestRecord = 7
+	for block := (record{data: data[min(1, len(data)):]}); len(block.take(uint64(block.fixed()))) >= smallestRecord; {
+		n++
+	}
+	return n
+}
+
+func each(data []byte, borrow bool, want func(event.Kind) bool, visit func(*event.Event)) error {
 	if len(data) == 0 {
-		return events, nil
+		return nil
 	}
 	if data[0] != version {
-		return events, fmt.Errorf("a block of events has format %d, and this release reads only %d", data[0], version)
+		return fmt.Errorf("a block of events has format %d, and this release reads only %d", data[0], version)
 	}
-	var seq uint64
+	var e event.Event
 	var nanos int64
 	kinds := map[string]event.Kind{}
 	for block := (record{data: data[1:]}); len(block.data) > 0; {
-		r := record{data: block.take(uint64(block.fixed()))}
-		name := r.bytes()
-		kind, known := kinds[string(name)]
-		if !known {
-			kind = event.Kind(name)
-			kinds[string(kind)] = kind
+		r := record{data: block.take(uint64(block.fixed())), borrow: borrow}
+		name, known := r.bytes(), false
+		if e.Kind, known = kinds[string(name)]; !known {
+			e.Kind = event.Kind(name)
+			kinds[string(e.Kind)] = e.Kind
 		}
-		seq += uint64(r.signed())
+		e.Seq += uint64(r.signed())
 		nanos += r.signed()
 		r.mask = r.fixed()
-		if !r.broken && (want == nil || want(kind)) {
-			events = append(events, event.Event{Seq: seq, Time: time.Unix(0, nanos).UTC(), Kind: kind})
-			r.fields(&events[len(events)-1])
+		wanted := !r.broken && (want == nil || want(e.Kind))
+		if wanted {
+			e.Time = time.Unix(0, nanos).UTC()
+			r.fields(&e)
 		}
 		if r.broken {
-			return events, ErrMalformed
+			return ErrMalformed
+		}
+		if wanted {
+			visit(&e)
 		}
 	}
-	return events, nil
+	return nil
 }
 
 // record reads one event. After a fault it is broken and reads only zeros.
@@ -54,8 +80,11 @@ type record struct {
 	data   []byte
 	mask   uint32
 	broken bool
+	// borrow makes strings point into data.
+	borrow bool
 }
 
+// fields sets every field of e but its number, time and kind.
 func (r *record) fields(e *event.Event) {
 	e.Node, e.Tag, e.Text = r.text(), event.Tag(r.text()), r.text()
 	e.Peer, e.Address, e.Client, e.User = r.text(), r.text(), r.text(), r.text()
@@ -63,9 +92,9 @@ func (r *record) fields(e *event.Event) {
 	e.Refcount, e.Count, e.Millis = int(r.number()), int(r.number()), r.number()
 	e.QoS, e.Protocol = byte(r.number()), byte(r.number())
 	e.Persistent, e.Present = r.flag(), r.flag()
-	e.Peers, e.Filters = r.list(), r.list()
+	e.Peers, e.Filters = r.list(e.Peers), r.list(e.Filters)
 	e.Traffic, e.Snapshot = detail[event.Traffic](r), detail[event.Snapshot](r)
-	if r.flag() {
+	if e.Message = nil; r.flag() {
 		m := &event.Message{ID: string(r.bytes()), Publisher: string(r.bytes()), Trace: string(r.bytes()), Size: int(r.signed())}
 		if payload := r.bytes(); len(payload) > 0 {
 			m.Payload = slices.Clone(payload)
@@ -84,7 +113,15 @@ func (r *record) text() string {
 	if !r.flag() {
 		return ""
 	}
-	return string(r.bytes())
+	return r.string()
+}
+
+func (r *record) string() string {
+	b := r.bytes()
+	if r.borrow {
+		return unsafe.String(unsafe.SliceData(b), len(b))
+	}
+	return string(b)
 }
 
 func (r *record) number() int64 {
@@ -94,13 +131,15 @@ func (r *record) number() int64 {
 	return r.signed()
 }
 
-func (r *record) list() []string {
-	if !r.flag() {
-		return nil
+func (r *record) list(spare []string) (items []string) {
+	if r.borrow {
+		items = spare[:0]
 	}
-	var items []string
+	if !r.flag() {
+		return items
+	}
 	for n := r.unsigned(); n > 0 && !r.broken; n-- {
-		items = append(items, string(r.bytes()))
+		items = append(items, r.string())
 	}
 	return items
 }

@@ -33,6 +33,8 @@ type counter struct {
 	totals Totals
 	links  []*linkCount
 	groups groups
+	// stirred gets a signal when a link that was quiet for an interval is sent a message.
+	stirred chan struct{}
 
 	// These cover the open interval.
 	began     time.Time
@@ -47,6 +49,7 @@ type counter struct {
 
 type linkCount struct {
 	total, reported event.LinkTraffic
+	busy            bool
 }
 
 // sample keeps its buffers from one interval to the next.
@@ -59,7 +62,7 @@ type sample struct {
 
 func newCounter() *counter {
 	return &counter{
-		totals: Totals{Dropped: map[broker.DropReason]int64{}}, groups: newGroups(),
+		totals: Totals{Dropped: map[broker.DropReason]int64{}}, groups: newGroups(), stirred: make(chan struct{}, 1),
 		began: time.Now(), drops: map[event.Drop]*int64{}, sampleAt: 1, sampleStride: 1,
 	}
 }
@@ -89,8 +92,16 @@ func (c *counter) sample(m *broker.Message) {
 
 func (c *counter) forwarded(m *broker.Message, peer string) {
 	i := c.link(peer)
-	c.links[i].total.Sent++
-	c.links[i].total.SentBytes += int64(len(m.Payload))
+	l := c.links[i]
+	l.total.Sent++
+	l.total.SentBytes += int64(len(m.Payload))
+	if !l.busy {
+		l.busy = true
+		select {
+		case c.stirred <- struct{}{}:
+		default:
+		}
+	}
 	g := c.groups.findAgain(m.Topic)
 	for len(g.sent) <= i {
 		g.sent = append(g.sent, 0)
@@ -174,7 +185,7 @@ func (c *counter) closeLinks(links []event.LinkTraffic) []event.LinkTraffic {
 		l := c.links[c.link(t.Peer)]
 		t.Sent, t.SentBytes = l.total.Sent-l.reported.Sent, l.total.SentBytes-l.reported.SentBytes
 		t.Received, t.ReceivedBytes = l.total.Received-l.reported.Received, l.total.ReceivedBytes-l.reported.ReceivedBytes
-		l.reported = l.total
+		l.reported, l.busy = l.total, t.Sent > 0
 	}
 	return links
 }

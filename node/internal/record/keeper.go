@@ -27,6 +27,19 @@ type keeper struct {
 	lastTrim      time.Time
 }
 
+func (k *keeper) run() {
+	ticker := time.NewTicker(time.Second)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-k.workersCtx.Done():
+			return
+		case <-ticker.C:
+			k.tend(time.Now())
+		}
+	}
+}
+
 func (k *keeper) tend(now time.Time) {
 	if k.lastSnapshot.IsZero() {
 		k.lastSnapshot = now // the node's start is a checkpoint

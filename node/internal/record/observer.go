@@ -59,6 +59,26 @@ func (r *Recorder) Dropped(m *broker.Message, client, peer string, reason broker
 	}
 }
 
+// countTraffic closes an interval every second, and after as little as half a
+// second when a quiet link has stirred, so that a lone message shows promptly.
+func (r *Recorder) countTraffic() {
+	const interval, shortest, settling = time.Second, time.Second / 2, 20 * time.Millisecond
+	timer := time.NewTimer(interval)
+	defer timer.Stop()
+	for began := time.Now(); ; {
+		select {
+		case <-r.workersCtx.Done():
+			return
+		case <-r.counter.stirred:
+			timer.Reset(max(settling, shortest-time.Since(began)))
+		case <-timer.C:
+			began = time.Now()
+			r.recordTraffic(began)
+			timer.Reset(interval)
+		}
+	}
+}
+
 // recordTraffic closes an interval. It also serves as the node's heartbeat.
 func (r *Recorder) recordTraffic(now time.Time) {
 	memory := residentBytes()

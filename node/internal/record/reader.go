@@ -24,21 +24,28 @@ func (r *Recorder) Read(after uint64, want func(event.Kind) bool) *Reader {
 }
 
 // Next returns the next events, and none when it has caught up.
-func (rd *Reader) Next(ctx context.Context) ([]event.Event, error) {
-	for ctx.Err() == nil {
-		if len(rd.pending) == 0 {
-			if err := rd.fetch(); err != nil || len(rd.pending) == 0 {
-				return nil, err
-			}
+func (rd *Reader) Next(ctx context.Context) (events []event.Event, err error) {
+	for len(events) == 0 && err == nil {
+		batch, after, fetchErr := rd.nextBatch(ctx)
+		if batch == nil {
+			return nil, fetchErr
 		}
-		batch := rd.pending[0]
-		events, err := batch.Events(rd.recorder.config.Node, rd.after, rd.want)
-		rd.pending, rd.after = rd.pending[1:], batch.LastSeq
-		if err != nil || len(events) > 0 {
-			return events, err
-		}
+		events, err = batch.Events(rd.recorder.config.Node, after, rd.want)
 	}
-	return nil, ctx.Err()
+	return events, err
+}
+
+// nextBatch returns a batch, if there is one, and the number after which its events are new.
+func (rd *Reader) nextBatch(ctx context.Context) (batch *store.Batch, after uint64, err error) {
+	if err = ctx.Err(); err == nil && len(rd.pending) == 0 {
+		err = rd.fetch()
+	}
+	if err != nil || len(rd.pending) == 0 {
+		return nil, 0, err
+	}
+	batch, after = &rd.pending[0], rd.after
+	rd.pending, rd.after = rd.pending[1:], batch.LastSeq
+	return batch, after, nil
 }
 
 func (rd *Reader) fetch() (err error) {
@@ -55,21 +62,30 @@ func (rd *Reader) fetch() (err error) {
 
 // Wait is like Next, but waits for events. It returns io.EOF after the last
 // event of a closed Recorder.
-func (rd *Reader) Wait(ctx context.Context) ([]event.Event, error) {
+func (rd *Reader) Wait(ctx context.Context) (events []event.Event, err error) {
+	err = rd.await(ctx, func() (bool, error) {
+		events, err = rd.Next(ctx)
+		return len(events) > 0, err
+	})
+	return events, err
+}
+
+// await tries again whenever there is more to read.
+func (rd *Reader) await(ctx context.Context, try func() (done bool, err error)) error {
 	for closed := false; ; {
 		changed := rd.recorder.change()
-		if events, err := rd.Next(ctx); err != nil || len(events) > 0 {
-			return events, err
+		if done, err := try(); done || err != nil {
+			return err
 		}
 		if closed {
-			return nil, io.EOF
+			return io.EOF
 		}
 		select {
 		case <-changed:
 		case <-rd.recorder.writerDone:
 			closed = true
 		case <-ctx.Done():
-			return nil, ctx.Err()
+			return ctx.Err()
 		}
 	}
 }
@@ -80,9 +96,8 @@ func (rd *Reader) skipToRecent(cause error) event.Event {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	to := max(rd.after, r.buffer.after)
-	gap := event.Event{Seq: to, Time: time.Now().UTC(), Node: r.config.Node, Kind: event.Gap, Reason: cause.Error()}
+	gap := event.Event{Seq: to, Time: time.Now().UTC(), Kind: event.Gap, Reason: cause.Error()}
 	gap.Count, rd.after, rd.pending = int(to-rd.after), to, nil
-	event.Describe(&gap)
 	return gap
 }
 

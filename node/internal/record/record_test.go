@@ -20,6 +20,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/midge-mqtt/midge/event"
+	"github.com/midge-mqtt/midge/internal/eventpack"
 	"github.com/midge-mqtt/midge/internal/nodeapi"
 	"github.com/midge-mqtt/midge/node/internal/broker"
 	"github.com/midge-mqtt/midge/store"
@@ -350,4 +351,50 @@ func BenchmarkMessage(b *testing.B) {
 			}
 		})
 	}
+}
+
+func packedSubscriptions() []byte {
+	var block eventpack.Block
+	for i := range 500 {
+		filter := "home/" + strconv.Itoa(i) + "/temp"
+		block.Add(&event.Event{Time: time.Now(), Kind: event.Subscribed, Client: "client-12345", Filter: filter, Refcount: 1})
+		block.Add(&event.Event{Time: time.Now(), Kind: event.RouteAnnounced, Filter: filter, Peers: []string{"node2", "node3"}})
+	}
+	return block.Bytes()
+}
+
+func (r *rig) render(lines, packed []byte) []byte {
+	r.must(eventpack.Visit(packed, r.logsKind, func(e *event.Event) { lines = r.appendLine(lines, e) }))
+	return lines
+}
+
+func TestLogLinesDoNotAllocate(t *testing.T) {
+	r, packed := newRig(t, Config{}), packedSubscriptions()
+	r.must(r.Sync(t.Context()))
+	lines := r.render(nil, packed)
+	if n := testing.AllocsPerRun(10, func() { r.render(lines[:0], packed) }); n > 20 {
+		t.Errorf("%v allocations for a batch of 1,000 lines", n)
+	}
+}
+
+func BenchmarkThousandLogLines(b *testing.B) {
+	r, packed := newRig(b, Config{}), packedSubscriptions()
+	for lines := []byte(nil); b.Loop(); {
+		lines = r.render(lines[:0], packed)
+	}
+}
+
+func TestOnlyAQuietLinkEndsAnIntervalEarly(t *testing.T) {
+	r := newRig(t, Config{})
+	var stirred []bool
+	for _, messages := range []int{1, 5, 0, 1} {
+		for range messages {
+			r.Forwarded(&broker.Message{Topic: "t"}, "node2")
+		}
+		if stirred = append(stirred, len(r.counter.stirred) > 0); len(r.counter.stirred) > 0 {
+			<-r.counter.stirred
+		}
+		r.closeInterval()
+	}
+	r.equal("intervals ended early", stirred, []bool{true, false, false, true})
 }

@@ -135,8 +135,8 @@ func open(config Config, log eventLog) (*Recorder, error) {
 // Start begins counting traffic, taking snapshots and trimming the log.
 func (r *Recorder) Start(source Source) {
 	r.source = source
-	r.workers.Go(func() { every(r.workersCtx, time.Second, r.recordTraffic) })
-	r.workers.Go(func() { every(r.workersCtx, time.Second, (&keeper{Recorder: r}).tend) })
+	r.workers.Go(r.countTraffic)
+	r.workers.Go((&keeper{Recorder: r}).run)
 }
 
 // Stop ends what Start began. Events are still recorded until Close.
@@ -155,19 +155,6 @@ func (r *Recorder) Close() error {
 	case <-time.After(2 * time.Second):
 	}
 	return r.log.Close()
-}
-
-func every(ctx context.Context, interval time.Duration, work func(now time.Time)) {
-	ticker := time.NewTicker(interval)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-			work(time.Now())
-		}
-	}
 }
 
 // Event records e, and keeps nothing of it. It needs no lock and never blocks.

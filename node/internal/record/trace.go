@@ -31,6 +31,7 @@ type trace struct {
 	// is followed by every other, and paths stay whole under load.
 	budgets map[uint64]budget
 	hops    int
+	renewed time.Time
 	leftOut int
 }
 
@@ -71,11 +72,13 @@ func (r *Recorder) Traces() []nodeapi.Trace {
 	return traces
 }
 
-// renewTraces is called once a second.
+// renewTraces ends the traces whose time is up, and gives the others their hops for a new second.
 func (r *Recorder) renewTraces(now time.Time) {
 	r.endTraces(func(t *trace) bool { return !now.Before(t.Until) })
 	for _, t := range r.traces {
-		t.hops = 0
+		if now.Sub(t.renewed) >= time.Second {
+			t.hops, t.renewed = 0, now
+		}
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/midge-mqtt/midge/event"
+	"github.com/midge-mqtt/midge/internal/eventpack"
 )
 
 const (
@@ -71,19 +72,26 @@ func (r *Recorder) writeLines(after uint64) {
 	if r.config.Log == nil {
 		return
 	}
-	// Routine as they are, the parts of a table are what a replay needs to know a node's routes.
-	reader := r.Read(after, func(k event.Kind) bool { return !k.Routine() || r.config.JSON && k == event.TableContinued })
+	ctx, reader := context.Background(), r.Read(after, nil)
+	// A line allocates nothing, or a storm of connects would spend more on its log than on its clients.
+	var lines []byte
+	render := func() (bool, error) {
+		batch, after, err := reader.nextBatch(ctx)
+		if batch == nil {
+			return false, err
+		}
+		return true, eventpack.Visit(batch.Packed, r.logsKind, func(e *event.Event) {
+			if e.Seq > after {
+				lines = r.appendLine(lines, e)
+			}
+		})
+	}
 	for {
-		events, err := reader.Wait(context.Background())
-		if errors.Is(err, io.EOF) {
+		lines = lines[:0]
+		if err := reader.await(ctx, render); errors.Is(err, io.EOF) {
 			return
-		}
-		if err != nil {
-			events = []event.Event{reader.skipToRecent(err)}
-		}
-		var lines []byte
-		for i := range events {
-			lines = r.appendLine(lines, &events[i])
+		} else if err != nil {
+			lines = r.appendLine(lines, new(reader.skipToRecent(err)))
 		}
 		if len(lines) > 0 {
 			_, _ = r.config.Log.Write(lines) // there is nowhere left to report it
@@ -91,14 +99,20 @@ func (r *Recorder) writeLines(after uint64) {
 	}
 }
 
+// logsKind lets the parts of a table into a JSON log: a replay needs them to know a node's routes.
+func (r *Recorder) logsKind(k event.Kind) bool {
+	return !k.Routine() || r.config.JSON && k == event.TableContinued
+}
+
 func (r *Recorder) appendLine(lines []byte, e *event.Event) []byte {
+	e.Node, e.Tag = r.config.Node, e.Kind.Tag()
 	if r.config.Logged != nil && !r.config.Logged(e) {
 		return lines
 	}
 	if !r.config.JSON {
 		return append(e.AppendLine(lines), '\n')
 	}
-	if e.Message != nil {
+	if event.Describe(e); e.Message != nil {
 		e.Message.Payload = nil // logs travel further than a trace was meant to
 	}
 	line, err := json.Marshal(e)
