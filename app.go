@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"html"
 	"net/http"
+	"os"
 	goruntime "runtime"
 	"strconv"
 	"sync/atomic"
@@ -80,7 +81,7 @@ func (w *window) menus() *menu.Menu {
 	views := bar.AddSubmenu("View")
 	for i, view := range [][2]string{
 		{"Map", "map"}, {"Topics", "topics"}, {"Clients", "clients"}, {"Flow", "flow"},
-		{"Explain", "explain"}, {"Events", "events"}, {"Health", "health"}, {"Load Test", "loadtest"},
+		{"Explain", "explain"}, {"Events", "events"}, {"Health", "health"}, {"Sequence", "sequence"}, {"Load Test", "loadtest"},
 	} {
 		views.AddText(view[0], keys.CmdOrCtrl(strconv.Itoa(i+1)), w.tellPage(view[1]))
 	}
@@ -125,10 +126,11 @@ func (w *window) ChooseLogs(folder bool) ([]string, error) {
 	if ctx == nil {
 		return nil, errNotOpen
 	}
+	here, _ := os.Getwd() // without it, the dialog starts where it likes
 	if !folder {
-		return runtime.OpenMultipleFilesDialog(*ctx, runtime.OpenDialogOptions{Title: "Open logs, databases or a bundle"})
+		return runtime.OpenMultipleFilesDialog(*ctx, runtime.OpenDialogOptions{Title: "Open logs, databases or a bundle", DefaultDirectory: here})
 	}
-	path, err := runtime.OpenDirectoryDialog(*ctx, runtime.OpenDialogOptions{Title: "Open a node's data folder"})
+	path, err := runtime.OpenDirectoryDialog(*ctx, runtime.OpenDialogOptions{Title: "Open a node's data folder", DefaultDirectory: here})
 	if path == "" {
 		return nil, err
 	}

@@ -8,6 +8,8 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"sync"
+	"time"
 
 	"github.com/pkg/browser"
 	"github.com/spf13/cobra"
@@ -76,7 +78,8 @@ func runConsole(cmd *cobra.Command, flags consoleFlags, prepare func(context.Con
 	if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, c.Close()) }()
+	closeConsole := sync.OnceValue(c.Close)
+	defer func() { err = errors.Join(err, closeConsole()) }()
 	server, err := c.Listen(flags.listen)
 	if err != nil {
 		return err
@@ -91,10 +94,12 @@ func runConsole(cmd *cobra.Command, flags consoleFlags, prepare func(context.Con
 		return err
 	}
 
-	served := make(chan error, 1)
+	served, shown := make(chan error, 1), make(chan struct{})
 	go func() {
 		served <- server.Serve(ctx, landing)
 		stop()
+		_ = closeConsole() // now, as the window may be slow to go; the deferred call reports it
+		exitUnless(shown)
 	}()
 	fmt.Fprintf(cmd.OutOrStdout(), "Console: %s\n", server.URL)
 	if server.SelfSigned {
@@ -104,7 +109,17 @@ func runConsole(cmd *cobra.Command, flags consoleFlags, prepare func(context.Con
 	if !flags.noOpen && hasDisplay() && show(ctx, cmd, server) {
 		stop()
 	}
+	close(shown)
 	return <-served
+}
+
+// exitUnless ends the process unless the window goes in time. While a file dialog is open, it never does.
+func exitUnless(windowGone <-chan struct{}) {
+	select {
+	case <-windowGone:
+	case <-time.After(2 * time.Second):
+		os.Exit(exitDone)
+	}
 }
 
 // show opens the window, or else a browser. It reports true once a window has been closed.

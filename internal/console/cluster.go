@@ -44,7 +44,11 @@ func (c *cluster) follow(token string, learned func([]string)) (err error) {
 
 func (c *cluster) id() string { return c.identity }
 
-func (c *cluster) archive() (archive, error) { return archive{c.chronicle, c.feed.Findings}, nil }
+func (c *cluster) revision() uint64 { return c.feed.Status().Revision }
+
+func (c *cluster) archive() (archive, error) {
+	return archive{c.chronicle, c.feed.Findings, c.feed.Now}, nil
+}
 
 func (c *cluster) close() error {
 	// The feed goes first: half the story of nodes that stop together would read as a fault.

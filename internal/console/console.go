@@ -68,6 +68,8 @@ type Console struct {
 type source interface {
 	id() string
 	describe() view.Source
+	// revision grows whenever the views may have changed.
+	revision() uint64
 	// archive fails while a replay has not been read.
 	archive() (archive, error)
 	close() error
@@ -77,6 +79,8 @@ type source interface {
 type archive struct {
 	*chronicle.Chronicle
 	findings func(moment time.Time) []health.Finding
+	// end is the present of a cluster, or the last moment of a replay.
+	end func() time.Time
 }
 
 // Open opens the console's folder and reconnects to the clusters that it remembers.

@@ -131,6 +131,18 @@ func (l *localCluster) brokers() []string {
 	return l.running(func(n local.Node) string { return n.MQTT })
 }
 
+// demoBrokers keeps a place for each node, so that one node's end moves only its own devices.
+func (l *localCluster) demoBrokers() []string {
+	nodes := l.Nodes()
+	addresses := make([]string, len(nodes))
+	for i, n := range nodes {
+		if n.Running {
+			addresses[i] = n.MQTT
+		}
+	}
+	return addresses
+}
+
 func (l *localCluster) demoRuns() bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -143,7 +155,7 @@ func (l *localCluster) setDemo(on bool) {
 	home := l.home
 	switch {
 	case on && home == nil && !l.closed:
-		home = demo.Start(l.brokers)
+		home = demo.Start(l.demoBrokers)
 	case !on && home != nil:
 		home.Stop()
 		home = nil

@@ -11,7 +11,9 @@ import (
 )
 
 const (
-	pulseInterval = 250 * time.Millisecond
+	// Changes are looked for often, so that the first after a quiet time shows at once, but pulses keep their distance.
+	pulsePoll     = 50 * time.Millisecond
+	pulseDistance = 250 * time.Millisecond
 	// pulseSilence is the longest time without a pulse, so that a page can tell quiet from gone.
 	pulseSilence = time.Second
 )
@@ -23,45 +25,42 @@ func (c *Console) pulse(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	web.Stream(w, r, func(ctx context.Context, send func(any) error) {
-		ticker := time.NewTicker(pulseInterval)
-		defer ticker.Stop()
 		var last view.Pulse
 		for {
 			s, err := c.find(id)
 			if err != nil {
 				return
 			}
-			pulse := pulseOf(s)
+			pulse, pause := pulseOf(s), pulsePoll
 			changed := pulse.Revision != last.Revision || !reflect.DeepEqual(pulse.Source, last.Source)
-			if changed || pulse.Now.Sub(last.Now) > pulseSilence-pulseInterval/2 {
-				if last = pulse; send(pulse) != nil {
+			if changed || pulse.Now.Sub(last.Now) > pulseSilence-pulsePoll {
+				pulse.Findings = openFindings(s)
+				if last, pause = pulse, pulseDistance; send(pulse) != nil {
 					return
 				}
 			}
 			select {
 			case <-ctx.Done():
 				return
-			case <-ticker.C:
+			case <-time.After(pause):
 			}
 		}
 	})
 }
 
 func pulseOf(s source) view.Pulse {
-	pulse := view.Pulse{Now: time.Now().UTC(), Source: s.describe()}
-	var moment time.Time
-	switch s := s.(type) {
-	case *cluster:
-		pulse.Revision, moment = s.feed.Status().Revision, s.feed.Now()
-	case *replayed:
-		pulse.Revision, moment = s.revision()
+	return view.Pulse{Now: time.Now().UTC(), Source: s.describe(), Revision: s.revision()}
+}
+
+func openFindings(s source) (open int) {
+	past, err := s.archive()
+	if err != nil {
+		return 0
 	}
-	if past, err := s.archive(); err == nil {
-		for _, finding := range past.findings(moment) {
-			if finding.Open() {
-				pulse.Findings++
-			}
+	for _, finding := range past.findings(past.end()) {
+		if finding.Open() {
+			open++
 		}
 	}
-	return pulse
+	return open
 }

@@ -165,17 +165,15 @@ func (r *replayed) archive() (archive, error) {
 	if err != nil {
 		return archive{}, err
 	}
-	return archive{current.chronicle, func(moment time.Time) []health.Finding { return health.AsOf(moment, current.findings) }}, nil
+	_, last, _ := current.History.Range()
+	findings := func(moment time.Time) []health.Finding { return health.AsOf(moment, current.findings) }
+	return archive{current.chronicle, findings, func() time.Time { return last }}, nil
 }
 
-// revision returns a number that grows with each reading, and the end of the replay.
-func (r *replayed) revision() (revision uint64, end time.Time) {
+func (r *replayed) revision() uint64 {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.current != nil {
-		_, end, _ = r.current.History.Range()
-	}
-	return r.readings, end
+	return r.readings
 }
 
 func (r *replayed) describe() view.Source {

@@ -107,7 +107,7 @@ func (r *request) required(name string) string {
 // latest is the frame's moment, by the clock that events follow.
 func (r *request) latest() time.Time {
 	if r.frame.Live {
-		return r.cluster.feed.Now()
+		return r.archive.end()
 	}
 	return r.frame.At
 }

@@ -2,7 +2,6 @@ package console
 
 import (
 	"strings"
-	"time"
 
 	"github.com/midge-mqtt/midge/internal/console/chronicle"
 	"github.com/midge-mqtt/midge/internal/console/scene"
@@ -74,10 +73,8 @@ func getSequence(r *request) (any, error) {
 }
 
 func getTimeline(r *request) (any, error) {
-	from, to, _ := r.archive.History.Range()
-	if r.cluster != nil {
-		to = r.cluster.feed.Now()
-	}
+	from, _, _ := r.archive.History.Range()
+	to := r.archive.end()
 	findings := r.archive.findings(to)
 	if bound := r.Time("to"); !bound.IsZero() {
 		to = bound
@@ -95,8 +92,7 @@ func getStep(r *request) (any, error) {
 	case "", "event":
 		return r.archive.StepEvent(r.latest(), r.Flag("back"))
 	case "finding":
-		_, last, _ := r.archive.History.Range()
-		return chronicle.StepFinding(r.archive.findings(last.Add(time.Nanosecond)), r.latest(), r.Flag("back")), nil
+		return chronicle.StepFinding(r.archive.findings(r.archive.end()), r.latest(), r.Flag("back")), nil
 	default:
 		return nil, web.Invalid("The parameter by is %q; it must be event or finding.", by)
 	}

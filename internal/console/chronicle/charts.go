@@ -31,7 +31,8 @@ var measures = [...]struct {
 type point struct {
 	at     time.Time
 	values [len(measures)]float64
-	gauged bool
+	// imported marks a count that was made from a log. A log has one only for a second in which something happened.
+	imported bool
 }
 
 // points remembers what the last chart read, so that the next, a second later, reads only what is new.
@@ -59,14 +60,16 @@ func (c *Chronicle) Charts(frame view.Frame, seconds int) (view.Charts, error) {
 	for m, measure := range measures {
 		chart := view.Chart{ID: measure.id, Title: measure.title, Unit: measure.unit}
 		for _, name := range names {
-			values := resample(c.points.byNode[name], m, start, step, len(charts.Times))
+			points, spread := c.points.byNode[name], resample
+			if len(points) > 0 && points[0].imported {
+				spread = resampleLog
+			}
+			values := spread(points, m, start, step, len(charts.Times))
 			if slices.ContainsFunc(values, func(v *float64) bool { return v != nil }) {
 				chart.Series = append(chart.Series, view.Series{Name: name, Values: values})
 			}
 		}
-		if len(chart.Series) > 0 || measure.unit == view.UnitRate || frame.Live {
-			charts.Charts = append(charts.Charts, chart)
-		}
+		charts.Charts = append(charts.Charts, chart)
 	}
 	return charts, nil
 }
@@ -96,7 +99,7 @@ func (p *points) cover(h *history.History, start, end time.Time) error {
 }
 
 func reduce(e *event.Event) point {
-	pt := point{at: e.Time, gauged: e.Traffic.Gauges != event.Gauges{}}
+	pt := point{at: e.Time, imported: e.Traffic.Gauges.MemoryBytes == 0}
 	for m, measure := range measures {
 		pt.values[m] = measure.of(e.Traffic)
 	}
@@ -107,7 +110,7 @@ func reduce(e *event.Event) point {
 func resample(points []point, m int, start time.Time, step time.Duration, steps int) []*float64 {
 	sums, counts := make([]float64, steps), make([]float64, steps)
 	for _, pt := range points {
-		if i := int(pt.at.Sub(start) / step); i < steps && (pt.gauged || measures[m].unit == view.UnitRate) {
+		if i := int(pt.at.Sub(start) / step); i < steps {
 			sums[i], counts[i] = sums[i]+pt.values[m], counts[i]+1
 		}
 	}
@@ -118,6 +121,28 @@ func resample(points []point, m int, start time.Time, step time.Duration, steps 
 			values[i] = new(sums[i] / counts[i])
 		case step == time.Second && i > 0 && counts[i-1] > 0 && (i+1 == steps || counts[i+1] > 0):
 			values[i] = values[i-1] // a count that came a moment late fell into the next second
+		}
+	}
+	return values
+}
+
+// resampleLog is resample for an imported log: between its points no message
+// passed, and the connections stayed. It says nothing of queues or memory.
+func resampleLog(points []point, m int, start time.Time, step time.Duration, steps int) []*float64 {
+	values := make([]*float64, steps)
+	isRate := measures[m].unit == view.UnitRate
+	if !isRate && measures[m].id != "clients" {
+		return values
+	}
+	level := 0.0
+	for i := int(points[0].at.Sub(start) / step); i < steps && len(points) > 0; i++ {
+		sum := 0.0
+		for ; len(points) > 0 && int(points[0].at.Sub(start)/step) == i; points = points[1:] {
+			level = points[0].values[m]
+			sum += level
+		}
+		if values[i] = new(level); isRate {
+			values[i] = new(sum / step.Seconds())
 		}
 	}
 	return values

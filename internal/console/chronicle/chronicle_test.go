@@ -142,7 +142,7 @@ func TestSequence(t *testing.T) {
 
 func TestChartsShowGapsAndFollowAGrowingHistory(t *testing.T) {
 	counted := func(second int) event.Event {
-		return on(second*1000+500, "a", event.Event{Kind: event.TrafficCounted, Traffic: &event.Traffic{Millis: 500, Published: int64(second)}})
+		return on(second*1000+500, "a", event.Event{Kind: event.TrafficCounted, Traffic: &event.Traffic{Millis: 500, Published: int64(second), Gauges: event.Gauges{MemoryBytes: 1}}})
 	}
 	c := chronicleOf(t, counted(0), counted(1), counted(2), counted(6), counted(7), counted(8), counted(9))
 	published := func(second int, want string) {
@@ -154,4 +154,13 @@ func TestChartsShowGapsAndFollowAGrowingHistory(t *testing.T) {
 	must(0, c.History.Append([]event.Event{counted(10)}))
 	published(11, "2; 4; null; null; null; 12; 14; 16; 18; 20")
 	published(3, "null; null; null; null; null; null; null; 0; 2; 4")
+}
+
+func TestChartsOfALogAreQuietBetweenItsLines(t *testing.T) {
+	counted := func(second int, published, connections int64) event.Event {
+		return on(second*1000, "a", event.Event{Kind: event.TrafficCounted, Traffic: &event.Traffic{Millis: 1000, Published: published, Gauges: event.Gauges{Connections: connections}}})
+	}
+	charts := must(chronicleOf(t, counted(5, 3, 2), counted(8, 1, 0)).Charts(view.Frame{At: at(10_000)}, 6)).Charts
+	expect(t, []view.Chart{charts[0], charts[3], charts[5]}, func(c view.Chart) string { return string(must(json.Marshal(c.Series))) },
+		`[{"name":"a","values":[null,3,0,0,1,null]}]; [{"name":"a","values":[null,2,2,2,0,null]}]; null`)
 }

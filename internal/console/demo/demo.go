@@ -26,7 +26,8 @@ type Home struct {
 }
 
 // Start connects the devices, spread over the MQTT addresses that brokers
-// returns. A device whose node goes away moves to the next.
+// returns, with "" for a node that is down. A device whose node goes away moves
+// to the next, and comes back with it.
 func Start(brokers func() []string) *Home {
 	ctx, cancel := context.WithCancel(context.Background())
 	h := &Home{brokers: brokers, cancel: cancel}
@@ -71,16 +72,17 @@ func (d *device) persistent() bool { return d.stay > 0 }
 func (h *Home) run(ctx context.Context, d *device, place int) {
 	for ctx.Err() == nil {
 		pause := redialPause
-		if client := h.connect(d, place, d.options()); client != nil {
-			if d.live(ctx, client) {
+		address := h.broker(place)
+		if client := connect(d, address, d.options()); client != nil {
+			if d.live(ctx, client, func() bool { return h.broker(place) == address }) {
 				pause = d.away
+				place++
 			}
 			client.Disconnect(uint(patience.Milliseconds()))
 		}
 		select {
 		case <-ctx.Done():
 		case <-time.After(pause):
-			place++
 		}
 	}
 	h.tidy(d, place)
@@ -97,12 +99,22 @@ func (d *device) options() *mqtt.ClientOptions {
 		})
 }
 
-func (h *Home) connect(d *device, place int, options *mqtt.ClientOptions) mqtt.Client {
+// broker returns the address of the first node that runs, counting from place.
+func (h *Home) broker(place int) string {
 	brokers := h.brokers()
-	if len(brokers) == 0 {
+	for i := range brokers {
+		if address := brokers[(place+i)%len(brokers)]; address != "" {
+			return address
+		}
+	}
+	return ""
+}
+
+func connect(d *device, address string, options *mqtt.ClientOptions) mqtt.Client {
+	if address == "" {
 		return nil
 	}
-	client := mqtt.NewClient(options.AddBroker("tcp://" + brokers[place%len(brokers)]).
+	client := mqtt.NewClient(options.AddBroker("tcp://" + address).
 		SetClientID(ClientPrefix + d.name).SetProtocolVersion(4).SetOrderMatters(false).
 		SetAutoReconnect(false).SetConnectTimeout(patience).SetWriteTimeout(patience))
 	if token := client.Connect(); token.Wait() && token.Error() != nil {
@@ -111,8 +123,8 @@ func (h *Home) connect(d *device, place int, options *mqtt.ClientOptions) mqtt.C
 	return client
 }
 
-// live plays the device on one connection, and says whether it left of its own accord.
-func (d *device) live(ctx context.Context, client mqtt.Client) bool {
+// live plays the device on one connection while that is to the right node, and says whether its stay has ended.
+func (d *device) live(ctx context.Context, client mqtt.Client, rightNode func() bool) bool {
 	if len(d.listens) > 0 {
 		client.SubscribeMultiple(d.listens, nil)
 	}
@@ -123,7 +135,7 @@ func (d *device) live(ctx context.Context, client mqtt.Client) bool {
 	}
 	ticker := time.NewTicker(d.every)
 	defer ticker.Stop()
-	for client.IsConnectionOpen() {
+	for client.IsConnectionOpen() && rightNode() {
 		select {
 		case <-ctx.Done():
 			return false
@@ -151,7 +163,7 @@ func (d *device) publish(client mqtt.Client, messages ...message) {
 
 // tidy connects once more, with a clean session, to leave nothing of the device behind.
 func (h *Home) tidy(d *device, place int) {
-	client := h.connect(d, place, mqtt.NewClientOptions())
+	client := connect(d, h.broker(place), mqtt.NewClientOptions())
 	if client == nil {
 		return
 	}

@@ -47,7 +47,8 @@ func Fail(w http.ResponseWriter, err error) {
 // may be a name, such as node2 or a file, keeps its case.
 func Sentence(text string) string {
 	word, _, _ := strings.Cut(text, " ")
-	if first, size := utf8.DecodeRuneInString(word); size > 0 && !strings.ContainsFunc(word, func(r rune) bool { return !unicode.IsLetter(r) }) {
+	word = strings.TrimSuffix(word, ",")
+	if first, size := utf8.DecodeRuneInString(word); size > 0 && !strings.ContainsFunc(word, func(r rune) bool { return !unicode.IsLetter(r) && r != '-' }) {
 		text = string(unicode.ToUpper(first)) + text[size:]
 	}
 	if text == "" || strings.ContainsAny(text[len(text)-1:], ".?") {
