@@ -14,7 +14,13 @@ import (
 	"github.com/midge-mqtt/midge/tests/harness"
 )
 
-func TestMain(m *testing.M) { harness.Main(m) }
+const tags = "desktop,production,webkit2_41"
+
+func TestMain(m *testing.M) {
+	// The tests have no network, so the window's modules are fetched first. The build reports any that is missing.
+	_ = exec.Command("go", "list", "-deps", "-buildvcs=false", "-tags", tags, harness.Root()).Run()
+	harness.Main(m)
+}
 
 var desktopProgram = harness.Shared(func(t testing.TB) string {
 	harness.Need(t, "pkg-config", "Xvfb", "xdotool")
@@ -22,7 +28,7 @@ var desktopProgram = harness.Shared(func(t testing.TB) string {
 		harness.Need(t, "libwebkit2gtk-4.1-dev")
 	}
 	program := filepath.Join(harness.Root(), "bin", "test", "midge-desktop")
-	build := exec.Command("go", "build", "-tags", "desktop,production,webkit2_41", "-buildvcs=false", "-o", program, ".")
+	build := exec.Command("go", "build", "-tags", tags, "-buildvcs=false", "-o", program, ".")
 	build.Dir = harness.Root()
 	if output, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("build the desktop program: %v\n%s", err, output)
