@@ -31,7 +31,7 @@ test("the tour", async () => {
 
   await tab.go("topics", { filter: "demo/home/+/temperature" });
   await tab.click("Branch home");
-  await tab.sees("power", tab.panel("Filter tree"));
+  await tab.sees("door", tab.panel("Filter tree"));
   await shoot("topics");
 
   await tab.go("clients", { client: "demo-phone" });

@@ -8,6 +8,8 @@ export interface Column<Row> {
   /** In rem. With `grow` it is the least width, and the column takes that share of the room left over. */
   width: number;
   grow?: number;
+  /** The width in rem beyond which it does not grow, so that a row's cells stay within one glance. */
+  most?: number;
   align?: "end" | "center";
   cell: (row: Row) => ReactNode;
 }
@@ -27,6 +29,11 @@ interface Props<Row> {
 }
 
 const rowRem = 2;
+
+function trackOf({ width, grow, most }: Omit<Column<never>, "cell">): string {
+  if (!grow) return `${width}rem`;
+  return `minmax(${width}rem, ${most ? `${most}rem` : `${grow}fr`})`;
+}
 
 /** A table that draws only the rows in sight. Arrow keys move through it and Enter selects. */
 export function DataTable<Row>(props: Props<Row>) {
@@ -77,12 +84,7 @@ export function DataTable<Row>(props: Props<Row>) {
     event.preventDefault();
   }
 
-  const layout = {
-    height,
-    gridTemplateColumns: columns
-      .map((c) => (c.grow ? `minmax(${c.width}rem, ${c.grow}fr)` : `${c.width}rem`))
-      .join(" "),
-  };
+  const layout = { height, gridTemplateColumns: columns.map(trackOf).join(" ") };
   const minWidth = `${columns.reduce((sum, column) => sum + column.width, 1)}rem`;
   return (
     <div

@@ -44,7 +44,7 @@ const dash = <span className="muted">–</span>;
 const columns: Column<ClientRow>[] = [
   {
     title: "Client id",
-    width: 12,
+    width: 16.5,
     grow: 3,
     cell: (row) => (
       <span className="row">
@@ -55,22 +55,22 @@ const columns: Column<ClientRow>[] = [
       </span>
     ),
   },
-  { title: "State", width: 5.5, cell: (row) => <Presence online={row.online} /> },
-  { title: "Node", width: 5, grow: 1, cell: (row) => row.node },
+  { title: "State", width: 5, cell: (row) => <Presence online={row.online} /> },
+  { title: "Node", width: 4.25, grow: 1, cell: (row) => row.node },
   {
     title: "Standby",
-    width: 5.5,
+    width: 4.5,
     grow: 1,
     cell: (row) => (row.persistent ? <Standby session={row} /> : dash),
   },
-  { title: "Filters", width: 4, align: "end", cell: (row) => count(row.filters) },
+  { title: "Filters", width: 3.5, align: "end", cell: (row) => count(row.filters) },
   {
     title: "Dropped",
-    width: 5,
+    width: 4.5,
     align: "end",
     cell: (row) => <span className={row.dropped > 0 ? "bad" : "muted"}>{count(row.dropped)}</span>,
   },
-  { title: "Since", width: 5.5, align: "end", cell: (row) => (row.since ? clock(row.since) : dash) },
+  { title: "Since", width: 4.75, align: "end", cell: (row) => (row.since ? clock(row.since) : dash) },
 ];
 
 /** These make room for the inspector, which shows them anyway. */

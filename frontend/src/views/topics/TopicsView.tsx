@@ -82,6 +82,7 @@ function columnsFor(nodes: string[]): Column<TopicRow>[] {
       title: "Filter",
       width: 11,
       grow: 1,
+      most: 30,
       cell: (row) => (
         <span className="mono" title={row.filter}>
           {row.filter}
