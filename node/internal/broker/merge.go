@@ -21,7 +21,7 @@ type Plan struct {
 }
 
 // blindUntilMerged stands for the time of the merge until Restore knows it.
-const blindUntilMerged = math.MaxUint64
+const blindUntilMerged = math.MaxInt64
 
 // NewPlan plans the merge of copies. The first is the base if it is pinned, or if none is later.
 func NewPlan(copies []*Summary, pinned bool) *Plan {
@@ -71,24 +71,28 @@ func (p *Plan) mergeSubscriptions(fork *Summary) {
 		}
 	}
 	for _, sub := range fork.Subscriptions {
-		if p.Merged.Changes.has(sub.Change) {
-			continue
+		known := p.Merged.Changes.has(sub.Change)
+		if ours, held := merged[sub.Filter]; held {
+			merged[sub.Filter] = join(ours, sub, known)
+		} else if !known {
+			sub.Blind = blindUntilMerged
+			merged[sub.Filter] = sub
 		}
-		ours, held := merged[sub.Filter]
-		since, blind := sub.Since, uint64(blindUntilMerged)
-		if held {
-			if since, blind = min(ours.Since, sub.Since), ours.Blind; sub.Since < ours.Since {
-				blind = max(blind, ours.Since)
-			}
-			if ours.Change.Stamp > sub.Change.Stamp {
-				sub = ours
-			}
-		}
-		sub.Since, sub.Blind = since, blind
-		merged[sub.Filter] = sub
 	}
 	p.Merged.Changes.merge(&fork.Changes)
 	p.Merged.Subscriptions = slices.SortedFunc(maps.Values(merged), func(a, b Subscription) int { return strings.Compare(a.Filter, b.Filter) })
+}
+
+// join returns one subscription for two to the same filter: the later options, from the earlier start.
+func join(ours, theirs Subscription, known bool) Subscription {
+	if !known && theirs.Change.Stamp > ours.Change.Stamp {
+		ours.Options, ours.Change = theirs.Options, theirs.Change
+	}
+	if theirs.Since < ours.Since {
+		// Blind names a stream too, and the marks of the old one do not hold for the earlier start.
+		ours.Since, ours.Blind = theirs.Since, max(ours.Blind, ours.Since)+1
+	}
+	return ours
 }
 
 // Trusts reports whether a copy held the merged subscriptions and missed nothing,
@@ -127,7 +131,8 @@ func (b *Broker) Absorb(s *Session, p *Plan, others []*Snapshot, collected []Ite
 func (b *Broker) absorb(s *Session, candidates []candidate) {
 	slices.SortStableFunc(candidates, func(x, y candidate) int { return cmp.Compare(x.identity.ID.Stamp, y.identity.ID.Stamp) })
 	c := s.copy
-	present := s.presentKeys()
+	// What is known is judged as it was before, since a mark that moves here may pass a token that came out of order.
+	present, before := s.presentKeys(), c.Seen.clone()
 	for _, next := range candidates {
 		i, parcel := b.reidentify(s, next.Item), &parcel{Message: &next.message}
 		if present[next.identity.key()] {
@@ -135,12 +140,12 @@ func (b *Broker) absorb(s *Session, candidates []candidate) {
 		}
 		next.trusted = next.trusted || next.whole && i != next.identity
 		next.identity = i
-		known := c.Seen.knows(i)
+		known := before.knows(i)
 		switch {
 		case present[i.key()]:
 		case known && (!c.Lossy || c.Sent.knows(i)):
 			b.fillOrphan(s, parcel, i, &next.terms)
-		case !known && next.trusted:
+		case next.trusted && !c.Seen.knows(i):
 			b.take(s, next.Item)
 		case b.holdsMatch(s, parcel.Topic):
 			// Out of its stream's order, the message cannot keep its id: a mark for it would cover others.

@@ -100,7 +100,7 @@ type terms struct {
 	qos             byte
 	retain          bool
 	// sighted says that a subscription was looking when the message was published.
-	// If none was, blind is the latest stamp up to which one was not.
+	// If none was, blind is the sum of their Blind stamps.
 	sighted bool
 	blind   uint64
 }
@@ -112,7 +112,7 @@ func (t *terms) add(sub *subscription, m *Message) {
 		t.subscriptionIDs = append(t.subscriptionIDs, sub.ID)
 	}
 	t.sighted = t.sighted || m.firstStamp() > sub.Blind
-	t.blind = max(t.blind, sub.Blind)
+	t.blind += sub.Blind
 }
 
 // identify returns the identity under which a session takes the message. The

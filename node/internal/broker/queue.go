@@ -197,12 +197,13 @@ func (b *Broker) emptyQueue(s *Session) {
 }
 
 // sortQueue puts the queue in the order of publishing, which replays from
-// several nodes may have upset. A retained message sent for a new subscription
-// keeps its place, since its stamp says when it was queued.
+// several nodes may have upset. Two kinds of entry keep their place, as their
+// stamps come later than their turn: a retained message sent for a new
+// subscription, and a publisher's repeat.
 func (s *Session) sortQueue() {
 	queue := s.queue.Slice()
 	for len(queue) > 0 {
-		end := slices.IndexFunc(queue, func(e entry) bool { return e.retain })
+		end := slices.IndexFunc(queue, func(e entry) bool { return e.retain || e.identity().Again })
 		if end < 0 {
 			end = len(queue)
 		}

@@ -82,7 +82,7 @@ func (b *Broker) Restore(client string, p *Plan, base *Snapshot) *Session {
 func (b *Broker) setSubscriptions(s *Session, specs []Subscription) {
 	wanted, now := make(map[string]bool, len(specs)), b.clock.Stamp()
 	for _, spec := range specs {
-		if wanted[spec.Filter] = true; spec.Blind == blindUntilMerged {
+		if wanted[spec.Filter] = true; spec.Blind >= blindUntilMerged {
 			spec.Blind = now
 		}
 		if sub := s.subs[spec.Filter]; sub == nil || sub.Subscription != spec {

@@ -271,6 +271,8 @@ func (c *Cluster) decide(cl *claim) {
 		plan = broker.NewPlan(summaries(sources), live)
 	}
 	switch {
+	case plan == nil && cl.conn != nil && !cl.conn.Arrival().CleanStart && c.awaitsHolders():
+		c.restart(cl, c.config.Timeout/4)
 	case cl.conn != nil && (plan == nil || !cl.conn.Arrival().Resumes(&plan.Merged.State, c.clock.Wall())):
 		c.startAfresh(cl, plan != nil)
 	case plan == nil:

@@ -239,6 +239,13 @@ func (c *Cluster) checkReady() {
 	c.observer.Event(event.Event{Kind: event.NodeReady})
 }
 
+// awaitsHolders reports whether the node has just started, and both copies of a
+// session may be on members that are yet to start too, as after a power cut.
+// Telling the client that its session is gone would make it drop its own half.
+func (c *Cluster) awaitsHolders() bool {
+	return c.config.Sessions && c.clock.Now() < memberPatience && bits.OnesCount64(uint64(c.unmapped&^c.linked)) >= 2
+}
+
 // stable reports whether every member either has a link or is known not to
 // answer. Until then a claim could miss a copy that is about to come within reach.
 func (c *Cluster) stable() bool {

@@ -227,3 +227,20 @@ func TestRetainedMessagesBeyondTheQueueLimitArriveAndCrowdOutNothing(t *testing.
 		t.Errorf("%d of 51 messages arrived; drops: %v", len(subscriber.got), s.drops)
 	}
 }
+
+func TestTheFirstNodeBackAwaitsTheHoldersOfASession(t *testing.T) {
+	s := startScene(3, nil)
+	defer s.end(t)
+	c := s.join(s.nodes[0], "sub", 2, "t")
+	empty := s.nodes[slices.IndexFunc(s.nodes, func(n *node) bool { return n.run.broker.Session("sub") == nil })]
+	for _, n := range s.nodes {
+		n.crash()
+	}
+	empty.start()
+	c.connectTo(empty)
+	s.pass(3 * time.Second)
+	s.nodes[0].start()
+	if s.pass(time.Second); !c.online || c.forgotten > 0 {
+		t.Errorf("online: %v; told that its session was gone: %d times", c.online, c.forgotten)
+	}
+}
