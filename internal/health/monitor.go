@@ -106,8 +106,8 @@ func (m *Monitor) strike(k key, at time.Time, window time.Duration) int {
 		}
 	}
 	const remembered = 16
-	times := append(m.strikes[k], at)
-	times = times[max(0, len(times)-remembered):]
+	times := m.strikes[k]
+	times = append(times[max(0, len(times)+1-remembered):], at)
 	m.strikes[k] = times
 	count := 0
 	for _, earlier := range times {
