@@ -3,7 +3,8 @@
 NEED := build/need.sh
 DESKTOP_TAGS := desktop,production,webkit2_41
 DESKTOP_PACKAGES := gcc pkg-config libgtk-3-dev libwebkit2gtk-4.1-dev
-TEST_PACKAGES := $(DESKTOP_PACKAGES) xvfb xdotool mosquitto mosquitto-clients iproute2 nftables util-linux
+TEST_PACKAGES := $(DESKTOP_PACKAGES) xvfb xdotool mosquitto mosquitto-clients iproute2 nftables util-linux mount \
+	avahi-daemon avahi-utils dbus-daemon curl haproxy openssl prometheus
 # Installing avahi starts a service that speaks on the LAN, so only CI does.
 TEST_PACKAGES += openssl curl haproxy $(if $(CI),avahi-daemon avahi-utils dbus-daemon)
 

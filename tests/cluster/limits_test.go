@@ -61,7 +61,7 @@ func TestNodeLimitBoundsAllQueuesTogether(t *testing.T) {
 func TestStuckClientsSlowNobodyAndTakeBoundedMemory(t *testing.T) {
 	t.Parallel()
 	const size, batch, batches, queueLimit = 16 << 10, 16, 100, 1 << 20
-	a, b := harness.StartSteadyCluster(t, 2, "--set", fmt.Sprint("max_queued_bytes=", queueLimit)).Two()
+	a, b := harness.StartPlainCluster(t, 2, "--set", fmt.Sprint("max_queued_bytes=", queueLimit)).Two()
 	raw.Start(t, b.MQTT, raw.Clean(4, "never-reads")).Subscribe("flood", 0)
 	raw.Start(t, b.MQTT, raw.Clean(4, "never-acknowledges")).Subscribe("flood", 1)
 	harness.LeaveSession(t, b, "offline", "flood")
@@ -98,7 +98,7 @@ func TestStuckClientsSlowNobodyAndTakeBoundedMemory(t *testing.T) {
 func TestAnnouncedPacketTakesNoMemoryUntilItArrives(t *testing.T) {
 	t.Parallel()
 	const clients, size = 50, 15 << 20
-	n := harness.StartNode(t)
+	n := harness.StartPlainCluster(t, 1).Nodes[0]
 	before := n.Gauges(t).MemoryBytes
 	for range clients {
 		raw.Dial(t, n.MQTT, 4).SendBytes(append([]byte{0x10}, raw.Varint(size)...))
@@ -111,7 +111,7 @@ func TestAnnouncedPacketTakesNoMemoryUntilItArrives(t *testing.T) {
 
 func TestLargestPacketCrossesALink(t *testing.T) {
 	t.Parallel()
-	a, b := harness.StartSteadyCluster(t, 2).Two()
+	a, b := harness.StartPlainCluster(t, 2).Two()
 	payload := strings.Repeat("0123456789abcdef", 1<<20)[32:]
 	subscriber := subscribe(t, b, "large", 1)
 	connect(t, a).Publish("large", payload, 1)

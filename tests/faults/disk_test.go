@@ -156,8 +156,8 @@ func TestSecondProcessOnOneFolderIsRefused(t *testing.T) {
 
 func TestLongOfflineQueueLivesOnDisk(t *testing.T) {
 	t.Parallel()
-	const size, count = 32 << 10, 1000
-	n := harness.StartNode(t, "--set", "max_queued_bytes=0")
+	const size, count = 32 << 10, 2000
+	n := harness.StartPlainCluster(t, 1, "--set", "max_queued_bytes=0").Nodes[0]
 	harness.LeaveSession(t, n, "keeper", "stored")
 	payload := strings.Repeat("p", size)
 	queue := func() int64 {

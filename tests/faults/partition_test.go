@@ -23,8 +23,8 @@ func suspected(t *testing.T, n, peer *harness.Node, do func()) {
 
 func TestStalledAndResetLinkLosesAndRepeatsNothing(t *testing.T) {
 	lan, a, b, _ := onLAN(t)
-	// Messages far larger than a packet, so that a reset falls inside a frame.
-	config := stream.Config{ID: "reset", Padding: 100_000, Pause: 250 * time.Millisecond}
+	// Messages of several packets each, so that a reset falls inside a frame.
+	config := stream.Config{ID: "reset", Padding: 8000, Pause: 100 * time.Millisecond}
 	clean := subscribe(t, b, "stream/reset/qos1")
 	pairs := stream.StartPairs(t, config, addresses(a), addresses(b))
 	pairs.Advance(2)
@@ -35,7 +35,7 @@ func TestStalledAndResetLinkLosesAndRepeatsNothing(t *testing.T) {
 	pairs.Advance(2)
 	harness.WaitMesh(t, a, b)
 
-	for _, bytes := range []int{150_000, 270_000} {
+	for _, bytes := range []int{12_000, 29_000} {
 		mark := a.LastSeq(t)
 		b.Host.Filter(a.Host, fmt.Sprintf("ip protocol tcp quota over %d bytes reject with tcp reset", bytes))
 		a.WaitEventAfter(t, mark, event.Event{Kind: event.LinkDown, Peer: b.Name})

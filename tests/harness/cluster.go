@@ -30,7 +30,23 @@ func StartCluster(t testing.TB, size int, args ...string) *Cluster {
 // for responsive peers, so its nodes do not take a busy machine for a broken link.
 func StartSteadyCluster(t testing.TB, size int, args ...string) *Cluster {
 	t.Helper()
-	return StartCluster(t, size, append([]string{"--set", "cluster_timeout=20s"}, args...)...)
+	return StartCluster(t, size, append([]string{steady}, args...)...)
+}
+
+const steady = "--set=cluster_timeout=20s"
+
+// StartPlainCluster is StartSteadyCluster with PlainBinary.
+func StartPlainCluster(t testing.TB, size int, args ...string) *Cluster {
+	t.Helper()
+	if size > 1 { // a lone node would wait that long for peers
+		args = append([]string{steady}, args...)
+	}
+	c := NewCluster(t, nil, size, args...)
+	for _, n := range c.Nodes {
+		n.Program = PlainBinary(t)
+	}
+	c.Start()
+	return c
 }
 
 // StartLANCluster is StartCluster with each node on a host of its own, so that links can be cut.

@@ -47,7 +47,8 @@ func (l *LAN) ip(host int) string {
 	return fmt.Sprintf("10.%d.%d.%d", 1+l.number>>8, l.number&0xff, host)
 }
 
-// AddHost adds a host with a default route, so that multicast works.
+// AddHost adds a host with a default route, so that multicast works. Its packets
+// have the size that they would have on a wire, so a cut can fall inside a write.
 func (l *LAN) AddHost() *Host {
 	l.t.Helper()
 	holder := exec.Command("sleep", "infinity")
@@ -59,7 +60,7 @@ func (l *LAN) AddHost() *Host {
 		fmt.Sprintf("link add %s type veth peer name eth0 netns %d", port, h.holder.PID()),
 		"link set "+port+" master "+l.bridge()+" up")
 	script(l.t, h.Enter(exec.Command("ip", "-batch", "-")),
-		"link set lo up", "address add "+h.IP+"/24 dev eth0", "link set eth0 up", "route add default dev eth0")
+		"link set lo up", "address add "+h.IP+"/24 dev eth0", "link set eth0 gso_max_segs 1 up", "route add default dev eth0")
 	h.nft("add table ip faults", "add chain ip faults input { type filter hook input priority 0; }")
 	return h
 }

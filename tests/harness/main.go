@@ -15,6 +15,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -55,7 +56,8 @@ func prepare() error {
 		return err
 	}
 	if os.Getenv(binaryVariable) == "" {
-		binary, err := build()
+		// The Makefile explains these flags.
+		binary, err := build(raceProgram, "-race", "-gcflags=modernc.org/...=-race=false -d=checkptr=0", "-gcflags=modernc.org/sqlite=")
 		if err != nil {
 			return err
 		}
@@ -66,9 +68,11 @@ func prepare() error {
 	return isolate()
 }
 
-// build compiles the program with the race detector. Test packages take turns,
-// so the first one builds and the others find it up to date.
-func build() (string, error) {
+const raceProgram = "midge"
+
+// build compiles the program into bin/test. Test packages take turns, so the
+// first one builds and the others find it up to date.
+func build(name string, flags ...string) (string, error) {
 	dir := filepath.Join(Root(), "bin", "test")
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return "", err
@@ -81,10 +85,8 @@ func build() (string, error) {
 	if err := syscall.Flock(int(lock.Fd()), syscall.LOCK_EX); err != nil {
 		return "", fmt.Errorf("lock %s: %w", dir, err)
 	}
-	binary := filepath.Join(dir, "midge")
-	// The Makefile explains these flags.
-	cmd := exec.Command("go", "build", "-race", "-gcflags=modernc.org/...=-race=false -d=checkptr=0", "-gcflags=modernc.org/sqlite=",
-		"-buildvcs=false", "-o", binary, ".")
+	binary := filepath.Join(dir, name)
+	cmd := exec.Command("go", slices.Concat([]string{"build", "-buildvcs=false", "-o", binary}, flags, []string{"."})...)
 	cmd.Dir = Root()
 	if output, err := cmd.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("build the program: %w\n%s", err, output)
@@ -114,6 +116,17 @@ func Binary(t testing.TB) string {
 	dependOnSources()
 	return binary
 }
+
+// PlainBinary is Binary without the race detector, for tests of memory: the
+// detector multiplies what a process takes, and is slow with many megabytes.
+var PlainBinary = Shared(func(t testing.TB) string {
+	if binary := Binary(t); binary != filepath.Join(Root(), "bin", "test", raceProgram) {
+		return binary
+	}
+	binary, err := build("midge-plain")
+	Must(t, err)
+	return binary
+})
 
 // dependOnSources lists the checkout's folders. The go command notes what a
 // test reads, and so will not reuse a cached result after the program changed.

@@ -1,6 +1,7 @@
 package harness
 
 import (
+	"cmp"
 	"fmt"
 	"net"
 	"net/http"
@@ -23,6 +24,8 @@ type Node struct {
 	Dir string
 	// Args and Env are added to the node's own.
 	Args, Env []string
+	// Program, if set, is run in place of Binary.
+	Program string
 	// Host is where the node runs; nil is loopback.
 	Host *Host
 
@@ -54,7 +57,7 @@ func (n *Node) Command() *exec.Cmd {
 	ip, _, _ := net.SplitHostPort(n.MQTT)
 	args := []string{"node", "--name", n.Name, "--data", n.Dir, "--bind", ip, "--mqtt", n.MQTT, "--http", n.HTTP}
 	cmd := Command(n.t, append(args, n.Args...)...)
-	cmd.Env = append(cmd.Env, n.Env...)
+	cmd.Path, cmd.Env = cmp.Or(n.Program, cmd.Path), append(cmd.Env, n.Env...)
 	if n.Host != nil {
 		return n.Host.Enter(cmd)
 	}
