@@ -19,7 +19,7 @@ LINT_VERSION := v2.15.0
 GOLANGCI_LINT ?= bin/golangci-lint-$(LINT_VERSION)
 
 .DEFAULT_GOAL := help
-.PHONY: help go run build test test-go lint lint-go types clean
+.PHONY: help go run build test test-go race-program lint lint-go types clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-18s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -40,8 +40,13 @@ build: go ## Build ./midge, with the web console
 
 test: test-go ## Run every test
 
-test-go: test-packages ## Run the Go tests, with the race detector
+test-go: test-packages race-program ## Run the Go tests, with the race detector
 	$(GO_TEST) -timeout 15m ./...
+
+# tests/harness would build it too, but beside `go test`, which compiles the same packages.
+race-program: go
+	@command -v gcc >/dev/null || $(NEED) gcc libc6-dev
+	go build -buildvcs=false -o bin/test/midge $(RACE) .
 
 SOAK ?= 10m
 SATURATE ?= 1m
@@ -87,7 +92,7 @@ fuzz: go ## Fuzz the MQTT and link decoders (FUZZ=10m each)
 lint: lint-go ## Run every linter
 
 lint-go: $(GOLANGCI_LINT)
-	$(GOLANGCI_LINT) run
+	$(GOLANGCI_LINT) run $$(pkg-config --exists webkit2gtk-4.1 2>/dev/null && echo --build-tags deploy,$(DESKTOP_TAGS))
 
 bin/golangci-lint-$(LINT_VERSION): | go
 	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
@@ -145,6 +150,10 @@ screenshots: go frontend ## Renew docs/images from a real cluster
 bench-page: go $(NODE_MODULES) ## Measure the console's page on a large, busy cluster (for BENCH_SECONDS, 600)
 	@$(NEED) $(BROWSER_PACKAGES)
 	cd frontend && BENCH_SECONDS=$(BENCH_SECONDS) npm run bench
+
+.PHONY: tools
+tools: $(NODE_MODULES) ## Install all that the tests need, ahead of time
+	@$(NEED) $(TEST_PACKAGES) $(BROWSER_PACKAGES)
 
 $(NODE_MODULES): frontend/package-lock.json
 	@command -v npm >/dev/null || { echo "The console's pages need Node.js 20.19 or later: https://nodejs.org/" >&2; exit 1; }

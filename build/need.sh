@@ -23,7 +23,7 @@ else
 	exit 1
 fi
 
-echo "Installing$missing"
+echo "Installing$missing (Debian enables the services among them)"
 apt_get() {
 	$as_root env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=600 "$@" >/dev/null
 }
