@@ -3,10 +3,10 @@
 NEED := build/need.sh
 DESKTOP_TAGS := desktop,production,webkit2_41
 DESKTOP_PACKAGES := gcc pkg-config libgtk-3-dev libwebkit2gtk-4.1-dev
-TEST_PACKAGES := $(DESKTOP_PACKAGES) xvfb xdotool mosquitto mosquitto-clients iproute2 nftables util-linux mount \
-	avahi-daemon avahi-utils dbus-daemon curl haproxy openssl prometheus
-# Installing avahi starts a service that speaks on the LAN, so only CI does.
-TEST_PACKAGES += openssl curl haproxy $(if $(CI),avahi-daemon avahi-utils dbus-daemon)
+CLUSTER_PACKAGES := mosquitto mosquitto-clients iproute2 nftables util-linux mount
+TEST_PACKAGES := $(DESKTOP_PACKAGES) $(CLUSTER_PACKAGES) xvfb xdotool openssl curl haproxy
+# Installing these starts services that the LAN can reach, so only CI does. Elsewhere their tests skip.
+TEST_PACKAGES += $(if $(CI),avahi-daemon avahi-utils dbus-daemon prometheus)
 
 # SQLite is machine-translated C: instrumenting it finds nothing and costs minutes.
 # Its Go driver must be instrumented, or the linker may give every package the driver's
@@ -40,7 +40,8 @@ build: go ## Build ./midge, with the web console
 
 test: test-go ## Run every test
 
-test-go: test-packages race-program ## Run the Go tests, with the race detector
+test-go: race-program ## Run the Go tests, with the race detector
+	@$(NEED) $(TEST_PACKAGES) || echo "The tests that use these packages will be skipped." >&2
 	$(GO_TEST) -timeout 15m ./...
 
 # tests/harness would build it too, but beside `go test`, which compiles the same packages.
@@ -53,18 +54,18 @@ SATURATE ?= 1m
 SEED ?= 0
 LONG_TEST := $(GO_TEST) -v -timeout 0
 
-.PHONY: test-packages soak saturate compare-mosquitto
+.PHONY: cluster-packages soak saturate compare-mosquitto
 
-test-packages: go
-	@$(NEED) $(TEST_PACKAGES) || echo "The tests that use these packages will be skipped." >&2
+cluster-packages: race-program
+	@$(NEED) $(CLUSTER_PACKAGES)
 
-soak: test-packages ## Kill and cut nodes at random under numbered streams (SOAK=10m, SEED=N)
+soak: cluster-packages ## Kill and cut nodes at random under numbered streams (SOAK=10m, SEED=N)
 	$(LONG_TEST) ./tests/soak -run RandomKills -duration $(SOAK) -seed $(SEED)
 
-saturate: test-packages ## Check that busy cores get no node declared dead (SATURATE=1m)
+saturate: cluster-packages ## Check that busy cores get no node declared dead (SATURATE=1m)
 	$(LONG_TEST) ./tests/soak -run Saturated -duration $(SATURATE)
 
-compare-mosquitto: test-packages ## Run the conformance tests and the random scripts against Mosquitto
+compare-mosquitto: cluster-packages ## Run the conformance tests and the random scripts against Mosquitto
 	$(GO_TEST) ./tests/mqtt -mosquitto
 	$(GO_TEST) ./tests/model -run Mosquitto -scripts 500
 
