@@ -3,7 +3,6 @@
 package chronicle
 
 import (
-	"context"
 	"slices"
 	"sync"
 	"time"
@@ -14,21 +13,15 @@ import (
 	"github.com/midge-mqtt/midge/internal/history"
 )
 
-// A search gives up after this many events, and says how far it came. A live
-// page repeats its search with every pulse, so it gets fewer.
-const (
-	liveBudget = 50_000
-	pastBudget = 2_000_000
-)
-
 // Chronicle reads one history.
 type Chronicle struct {
 	History *history.History
 
 	mu sync.Mutex
 	// moments are the latest asked for: a page fetches several views of one, or compares two.
-	moments []*moment
-	points  points
+	moments  []*moment
+	points   points
+	searches searches
 }
 
 type moment struct {
@@ -58,33 +51,6 @@ func (c *Chronicle) Scene(frame view.Frame) (*scene.Scene, error) {
 		found = 0
 	}
 	return &scene.Scene{Frame: frame, State: c.moments[found].state, Index: &c.moments[found].index}, nil
-}
-
-// searchBack shows events to visit, from the frame's moment backwards, until it
-// returns false. If the budget ends first, it returns the time that it reached.
-func (c *Chronicle) searchBack(ctx context.Context, frame view.Frame, q history.Query, visit func(*event.Event) bool) (reached time.Time, err error) {
-	budget := pastBudget
-	if frame.Live && q.To.IsZero() {
-		budget = liveBudget
-	}
-	if !frame.Live && (q.To.IsZero() || q.To.After(frame.At)) {
-		q.To = frame.At
-	}
-	q.Backwards = true
-	err = c.History.Scan(q, func(e *event.Event) bool {
-		if !visit(e) || ctx.Err() != nil {
-			return false
-		}
-		if budget--; budget == 0 {
-			reached = e.Time
-		}
-		return budget > 0
-	})
-	return reached, err
-}
-
-func searchedTo(reached time.Time) string {
-	return "The search went back to " + reached.UTC().Format(time.DateTime) + " UTC."
 }
 
 var troubleKinds = []event.Kind{

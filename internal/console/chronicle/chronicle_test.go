@@ -87,6 +87,24 @@ func TestEventsPageAndFilter(t *testing.T) {
 	expect(t, []view.Step{back, forward, must(c.StepEvent(*forward.At, false))}, func(s view.Step) string { return s.Text }, "a: One; a: Three; ")
 }
 
+func TestALiveSearchFindsOldEventsWithoutReadingThemAgain(t *testing.T) {
+	events := []event.Event{on(0, "a", event.Event{Client: "x", Text: "old"})}
+	for i := range cheapSearch + 1 {
+		events = append(events, on(10*i, "a", event.Event{}))
+	}
+	end := 10 * cheapSearch
+	c := chronicleOf(t, append(events, on(end, "a", event.Event{Client: "x", Text: "recent"}))...)
+	search := func() found { return must(c.latest(t.Context(), live, Filter{Client: "x"}, time.Time{}, 9)) }
+	words := func(e *event.Event) string { return e.Text }
+	expect(t, search().events, words, "recent; old")
+
+	must(0, c.History.Append([]event.Event{on(end-1000, "b", event.Event{Client: "x", Text: "late"}), on(end+1, "a", event.Event{Client: "x", Text: "new"})}))
+	again := search()
+	if expect(t, again.events, words, "new; recent; late; old"); again.read > cheapSearch/10 {
+		t.Errorf("the second search read %d events", again.read)
+	}
+}
+
 func TestExportsKeepUntrustedTextAsText(t *testing.T) {
 	ids := []string{"=1+1", "+1", "-1", "@SUM(A1)", "\t=1", " =1", "a,\"b\"\nc"}
 	var events []event.Event

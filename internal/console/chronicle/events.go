@@ -50,24 +50,19 @@ func (f Filter) wants(e *event.Event) bool {
 
 // Events returns the latest events before a time, or up to the frame's moment if that is zero.
 func (c *Chronicle) Events(ctx context.Context, frame view.Frame, f Filter, before time.Time, limit int) (view.Events, error) {
-	page, q := view.Events{Frame: frame}, f.query()
 	if !before.IsZero() {
-		q.To = before.Add(-time.Nanosecond)
+		before = before.Add(-time.Nanosecond)
 	}
-	reached, err := c.searchBack(ctx, frame, q, func(e *event.Event) bool {
-		if !f.wants(e) {
-			return true
-		}
-		if len(page.Rows) == limit {
-			page.Older = new(page.Rows[limit-1].Time)
-			return false
-		}
+	result, err := c.latest(ctx, frame, f, before, limit+1)
+	page := view.Events{Frame: frame}
+	for _, e := range result.events[:min(limit, len(result.events))] {
 		page.Rows = append(page.Rows, row(e, f.Client))
-		return true
-	})
-	if !reached.IsZero() {
-		page.Older = &reached
-		page.Notes = append(page.Notes, searchedTo(reached)+" Load older events to go on.")
+	}
+	if len(result.events) > limit {
+		page.Older = new(page.Rows[limit-1].Time)
+	} else if !result.reached.IsZero() {
+		page.Older = &result.reached
+		page.Notes = append(page.Notes, searchedTo(result.reached)+" Load older events to go on.")
 	}
 	return page, err
 }

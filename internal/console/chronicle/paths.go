@@ -29,7 +29,10 @@ var hopKinds = map[event.Kind]view.HopKind{
 
 // Paths returns the ways of the latest messages that match a filter and touch a client. Either may be empty.
 func (c *Chronicle) Paths(ctx context.Context, frame view.Frame, filter, client string, limit int) (view.Paths, error) {
-	var q history.Query
+	q, budget := history.Query{To: frame.At}, searchBudget
+	if frame.Live {
+		q.To, budget = time.Time{}, cheapSearch
+	}
 	for kind := range hopKinds {
 		q.Kinds = append(q.Kinds, kind)
 	}
@@ -37,7 +40,7 @@ func (c *Chronicle) Paths(ctx context.Context, frame view.Frame, filter, client 
 	var wanted []string // the ids of the paths to show
 	chosen, begun := map[string]bool{}, map[string]bool{}
 	var oldest time.Time // when the earliest of them began
-	reached, err := c.searchBack(ctx, frame, q, func(e *event.Event) bool {
+	reached, err := c.searchBack(ctx, q, budget, func(e *event.Event) bool {
 		if filter != "" && !topic.Match(filter, e.Topic) {
 			return true
 		}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/midge-mqtt/midge/event"
 	"github.com/midge-mqtt/midge/internal/console/scene"
@@ -17,6 +18,8 @@ const maxClientLanes = 6
 
 // Subject is what a sequence diagram is about: a client, a topic or filter, or the link between two nodes.
 type Subject struct{ Client, Topic, Node, Peer string }
+
+func (Subject) query() history.Query { return history.Query{} }
 
 func (s Subject) wants(e *event.Event) bool {
 	switch {
@@ -75,13 +78,8 @@ var arrows = map[event.Kind]struct {
 // Sequence returns a diagram of the latest events about a subject.
 func (c *Chronicle) Sequence(ctx context.Context, frame view.Frame, subject Subject, limit int) (view.Sequence, error) {
 	diagram := view.Sequence{Frame: frame}
-	var events []*event.Event
-	reached, err := c.searchBack(ctx, frame, history.Query{}, func(e *event.Event) bool {
-		if subject.wants(e) {
-			events = append(events, e)
-		}
-		return len(events) <= limit
-	})
+	result, err := c.latest(ctx, frame, subject, time.Time{}, limit+1)
+	events, reached := slices.Clone(result.events), result.reached
 	if len(events) > limit {
 		events = events[:limit]
 		diagram.Notes = append(diagram.Notes, fmt.Sprintf("The latest %d events are shown. Go back on the timeline for earlier ones.", limit))
