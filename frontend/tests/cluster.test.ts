@@ -236,7 +236,7 @@ describe("map", () => {
 
     await tab.go("map", { at: whileDown, node: "node2" });
     await lane("node1", "node2", "down|connecting");
-    await tab.sees("Return to live to change anything.");
+    expect(await tab.find("button", "Add node").isDisabled()).toBe(true);
     await tab.go("compare", { from: whileDown });
     await tab
       .find("row", /Link.*node1.*node2.*up$/)

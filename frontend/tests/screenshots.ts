@@ -46,6 +46,11 @@ test("the tour", async () => {
   await tab
     .find("row", /3 delivered/)
     .nth(11)
+    .waitFor();
+  await tab.click("Pause");
+  await tab
+    .find("row", /kitchen.*3 delivered/)
+    .first()
     .click();
   await shoot("trace");
 
@@ -57,8 +62,6 @@ test("the tour", async () => {
   await tab.find("link", /^Health \d/).waitFor();
   await tab.page.waitForTimeout(5000);
   const { at } = await midge.map();
-  await tab.go("health");
-  await shoot("health");
 
   await midge.api("sources/local/links/node1/node3/cut", "PUT", { on: false });
   await tab.page.waitForTimeout(10_000);
@@ -68,7 +71,18 @@ test("the tour", async () => {
   await tab.go("sequence", { node: "node1", peer: "node3" });
   await shoot("sequence");
 
+  await midge.api("sources/local/nodes/node2/kill", "POST");
+  await tab.go("health");
+  await tab.sees("critical");
+  await shoot("health");
+  await midge.api("sources/local/nodes/node2/start", "POST");
+  await tab.sees("No open findings");
+
   await tab.go("loadtest", { scenario: "S2-P100" });
+  await tab.fill("Subscribers at first", "50");
+  await tab.fill("Added at each step", "50");
+  await tab.fill("Subscribers at most", "2000");
+  await tab.fill("Breaches in a row", "10");
   await tab.fill("Warm-up (s)", "1");
   await tab.fill("Measuring window (s)", "4");
   await tab.click(/^Run on/);
