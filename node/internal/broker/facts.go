@@ -103,8 +103,7 @@ func (d *Digest) Layout(c *codec.Coder) {
 }
 
 func (d *Digest) toggle(f *Fact) {
-	const mix = 0x9E3779B97F4A7C15
-	sum := (xxhash.Sum64String(f.Key) + f.Stamp + f.origin() + uint64(f.Kind)<<56) * mix
+	sum := (xxhash.Sum64String(f.Key) + f.Stamp + f.origin() + uint64(f.Kind)<<56) * scatter
 	d[f.Bucket()] ^= sum ^ sum>>29
 }
 

@@ -72,8 +72,7 @@ func (b *Broker) Own(s *Session) {
 		return
 	}
 	b.align(s, s.listFlights(), true)
-	// Owners on two sides of a partition should not give one packet id to different messages.
-	s.lastID = uint16(xxhash.Sum64String(journal.NumberName(b.clock.Unique())))
+	b.ScatterPacketIDs(s)
 	s.owned = true
 	b.counts.Sessions++
 	b.observer.Event(event.Event{Kind: event.SessionOwned, Client: s.id, User: c.User, Count: s.queue.Len()})
@@ -81,6 +80,12 @@ func (b *Broker) Own(s *Session) {
 		b.countHolder(sub, +1, "moved")
 		b.setInterest(sub, sub.wants())
 	}
+}
+
+// ScatterPacketIDs makes the session's packet ids go on from an arbitrary place, so that
+// owners on two sides of a partition are unlikely to give one id to different messages.
+func (b *Broker) ScatterPacketIDs(s *Session) {
+	s.lastID, s.freeIDs = uint16(xxhash.Sum64String(journal.NumberName(b.clock.Unique()))), 0
 }
 
 // Disown gives up a session that has no connection. The copy goes on taking messages.

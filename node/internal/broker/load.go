@@ -83,7 +83,7 @@ func (l *loader) readSession(client string, value []byte) error {
 	if err := codec.Decode(value, &stored); err != nil {
 		return err
 	}
-	if stored.Deadline == 0 {
+	if stored.Reloaded = true; stored.Deadline == 0 {
 		stored.Presumed = true
 		stored.leave(min(l.clock.Wall(), l.life.Alive+aliveEvery.Milliseconds()))
 	}

@@ -49,10 +49,13 @@ func NewPlan(copies []*Summary, pinned bool) *Plan {
 
 func compareCopies(a, b *State) int {
 	whole := func(s *State) int {
-		if s.Lossy {
+		switch {
+		case s.Lossy:
 			return 0
+		case s.Reloaded:
+			return 1
 		}
-		return 1
+		return 2
 	}
 	return cmp.Or(cmp.Compare(a.Epoch, b.Epoch), cmp.Compare(a.Version, b.Version), cmp.Compare(whole(a), whole(b)))
 }
@@ -124,7 +127,7 @@ func (b *Broker) Absorb(s *Session, p *Plan, others []*Snapshot, collected []Ite
 	for _, other := range others {
 		b.releaseAbandoned(s, &other.State)
 	}
-	s.copy.Lossy, s.copy.Deadline = false, p.Merged.Deadline
+	s.copy.Lossy, s.copy.Reloaded, s.copy.Deadline = false, false, p.Merged.Deadline
 	b.recordNow(s)
 }
 

@@ -199,6 +199,9 @@ func (i Identity) key() ID {
 // session gets besides the one for its plain subscriptions.
 func (i Identity) through(filter string) Identity { return i.shifted(xxhash.Sum64String(filter)) }
 
+// scatter, as a factor, puts numbers that are close together far apart.
+const scatter = 0x9E3779B97F4A7C15
+
 // shifted moves a delivery to a stream that runs beside its own, and has its own marks.
 func (i Identity) shifted(by uint64) Identity {
 	i.ID.Stream += by

@@ -123,7 +123,7 @@ func (b *Broker) Follow(s *Session, u *Update) bool {
 		c.Seen.trim(horizon)
 		c.Sent.trim(horizon)
 	}
-	state.Seen, state.Sent, state.Lossy = c.Seen, c.Sent, c.Lossy
+	state.Seen, state.Sent, state.Lossy, state.Reloaded = c.Seen, c.Sent, c.Lossy, c.Reloaded
 	b.setState(s, state, b.clock.Now()-c.swept > time.Second)
 	b.record(s, &Update{})
 	return true

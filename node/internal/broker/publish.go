@@ -121,7 +121,7 @@ func (t *terms) identify(i Identity) Identity {
 	if t.sighted {
 		return i
 	}
-	return i.shifted(t.blind)
+	return i.shifted(t.blind * scatter)
 }
 
 // parcel is a message on its way into sessions, with the forms made of it so far.

@@ -113,11 +113,10 @@ func (g *group) next(responsive PeerSet) *member {
 // byToken returns the best member, choosing among equals as any node would for
 // a repeat of the same message.
 func (g *group) byToken(token ID, responsive PeerSet) (best *member) {
-	const mix = 0x9E3779B97F4A7C15
 	bestFit, bestScore := fitUnreachable, uint64(0)
 	for _, m := range g.members {
-		score := (xxhash.Sum64String(m.client) ^ token.Stamp) * mix
-		score = (score ^ score>>32) * mix
+		score := (xxhash.Sum64String(m.client) ^ token.Stamp) * scatter
+		score = (score ^ score>>32) * scatter
 		if fit := m.fit(responsive); fit > bestFit || fit == bestFit && score >= bestScore {
 			best, bestFit, bestScore = m, fit, score
 		}

@@ -106,7 +106,7 @@ func (s *Session) Known() *IDSet {
 
 // Mirrors reports whether s has the same subscriptions as another copy, and has missed nothing under them.
 func (s *Session) Mirrors(other *State) bool {
-	return !s.copy.Lossy && s.copy.Changes.equal(&other.Changes)
+	return !s.copy.Lossy && !s.copy.Reloaded && s.copy.Changes.equal(&other.Changes)
 }
 
 // Collector stands in for a copy that is on its way here. It holds the copy's

@@ -25,6 +25,8 @@ type State struct {
 	Presumed bool
 	// Lossy says that this copy may lack messages that it has Seen and another copy holds.
 	Lossy bool
+	// Reloaded says that this copy came from disk and has not been merged since. Replays may have filled it out of order.
+	Reloaded bool
 	// Changes holds every change of subscriptions that this copy knows.
 	Changes IDSet
 	// Seen holds every message that this copy has taken or refused. Sent holds
@@ -42,7 +44,7 @@ func (s *State) Layout(c *codec.Coder) {
 	c.Fixed(&s.Version)
 	codec.Number(c, &s.Expiry)
 	codec.Number(c, &s.Deadline)
-	c.Flags(&s.Presumed, &s.Lossy)
+	c.Flags(&s.Presumed, &s.Lossy, &s.Reloaded)
 	s.Changes.Layout(c)
 	s.Seen.Layout(c)
 	s.Sent.Layout(c)

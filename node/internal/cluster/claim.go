@@ -382,6 +382,9 @@ func (c *Cluster) own(cl *claim, s *broker.Session, baseVersion uint64) {
 	} else {
 		c.broker.Own(s)
 	}
+	if s.Persistent() && c.members != c.linked {
+		c.broker.ScatterPacketIDs(s)
+	}
 	if s.Persistent() {
 		c.protect(cl, s, baseVersion)
 	} else {

@@ -51,7 +51,9 @@ func (c *Cluster) choose(client string, holds func(*Link) bool) (best *Link) {
 func (c *Cluster) protect(cl *claim, s *broker.Session, baseVersion uint64) {
 	at, stored := s.Placement(), gate.New()
 	standby := c.choose(cl.client, func(l *Link) bool {
-		return slices.ContainsFunc(cl.answers, func(a answer) bool { return a.link == l && a.copy != nil && a.copy.Version == baseVersion })
+		return slices.ContainsFunc(cl.answers, func(a answer) bool {
+			return a.link == l && a.copy != nil && a.copy.Version == baseVersion && !a.copy.Reloaded
+		})
 	})
 	at.Term, at.Partner = cl.rank.term, ""
 	e := event.Event{Kind: event.SessionAlone, Client: cl.client}

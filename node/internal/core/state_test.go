@@ -85,13 +85,13 @@ func fill(t *testing.T, path string) {
 		publish := func(topic, payload string, retain bool) {
 			check(t, c.Publish(t.Context(), broker.Message{Topic: topic, Payload: []byte(payload), QoS: 2, Retain: retain}))
 		}
-		c.MemberAlive("b", "127.0.0.1:1")
 		keeper := dial(t, c, "\x20\x02\x00\x00")
 		keeper.exchange("\x82\x08\x00\x01\x00\x03q/+\x02", "\x90\x03\x00\x01\x02")
 		publish("q/1", "flying", false)
 		keeper.exchange("", "\x34\x0d\x00\x03q/1\x00\x01flying")
 		keeper.exchange("\x34\x06\x00\x01x\x00\x07!", "\x50\x02\x00\x07")
 		c.Do(func(b *broker.Broker, _ *cluster.Cluster) { b.Disconnect("keeper") })
+		c.MemberAlive("b", "127.0.0.1:1")
 		publish("q/2", "queued", false)
 		publish("r/kept", "value", true)
 		publish("r/gone", "value", true)
