@@ -52,8 +52,8 @@ func each(data []byte, borrow bool, want func(event.Kind) bool, visit func(*even
 	kinds := map[string]event.Kind{}
 	for block := (record{data: data[1:]}); len(block.data) > 0; {
 		r := record{data: block.take(uint64(block.fixed())), borrow: borrow}
-		name, known := r.bytes(), false
-		if e.Kind, known = kinds[string(name)]; !known {
+		name := r.bytes()
+		if e.Kind = kinds[string(name)]; e.Kind == "" {
 			e.Kind = event.Kind(name)
 			kinds[string(e.Kind)] = e.Kind
 		}

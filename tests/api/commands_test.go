@@ -22,6 +22,7 @@ func command(t *testing.T, n *harness.Node, status int, args ...string) string {
 }
 
 func TestOperatorLosesForgetsAndDrainsNodes(t *testing.T) {
+	t.Parallel()
 	a, b, c := harness.StartCluster(t, 3).Three()
 	expectText(t, command(t, a, 0, "status", "--check"), "node3  up", "2/2", "is healthy")
 	expectText(t, command(t, a, 1, "forget", c.Name), c.Name)

@@ -37,6 +37,7 @@ func TestEventsAreFiltered(t *testing.T) {
 }
 
 func TestStreamResumesAcrossAKillAndAWipe(t *testing.T) {
+	t.Parallel()
 	node, ctx := harness.StartNode(t), patient(t)
 	api, streamed, ended := admin(t, node), make(chan event.Event, 10_000), make(chan error, 1)
 	go func() {
@@ -78,6 +79,7 @@ func TestStreamResumesAcrossAKillAndAWipe(t *testing.T) {
 }
 
 func TestLogLinesAreTheEvents(t *testing.T) {
+	t.Parallel()
 	node := harness.StartNode(t)
 	subscriber(t, node, harness.Options{ID: "two\nlines \x1b[31m"}, "a b/+")
 	want := storedEvents(t, node, "routine=false")
@@ -147,6 +149,7 @@ func servedView(t *testing.T, n *harness.Node) view {
 }
 
 func TestFoldEqualsTheRoutesAfterMovesKillsAndTrimming(t *testing.T) {
+	t.Parallel()
 	cluster := harness.StartCluster(t, 3, "--set", "event_max_age=1s")
 	random, clients := rand.New(rand.NewPCG(1, 2)), map[int]*harness.Client{}
 	filters := []string{"a", "a/#", "+/b", "c/d", "$share/g/a", "$share/h/+", "$SYS/none"}

@@ -57,6 +57,7 @@ func TestClientRefusesANodeWithAnotherKey(t *testing.T) {
 }
 
 func TestStreamEndsWithItsToken(t *testing.T) {
+	t.Parallel()
 	token := must(trust.Derive(harness.Secret))(t).NewToken(trust.Viewer, time.Now().Add(2*time.Second))
 	client := must(nodeapi.NewClient(shared(t).Nodes[0].HTTP, token))(t)
 	err := client.Follow(patient(t), nodeapi.Position{}, nodeapi.Follower{Events: func([]event.Event, nodeapi.Position) error { return nil }})

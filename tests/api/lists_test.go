@@ -112,6 +112,7 @@ func TestRetainedMessagesArePublishedPreviewedAndDeleted(t *testing.T) {
 
 // Lists and deletions are done some entries at a time, so it takes thousands to cross a seam.
 func TestLargeListsAreWhole(t *testing.T) {
+	t.Parallel()
 	node, count := harness.StartNode(t), 2500
 	client := subscriber(t, node, harness.Options{ID: "many"})
 	for i := range count {
