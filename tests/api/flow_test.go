@@ -15,11 +15,12 @@ func TestTrafficIsCountedByLinkAndTopic(t *testing.T) {
 	a, b, _ := shared(t).Three()
 	subscriber(t, b, harness.Options{}, "counted/#")
 	publisher := subscriber(t, a, harness.Options{})
+	start := a.LastSeq(t)
 	for range 25 {
 		publisher.Publish("counted/x", "1234", 1)
 	}
 	harness.WaitEqual(t, "messages, bytes, and those sent to node2 and node3", [4]int64{25, 100, 25, 0}, func() (sum [4]int64) {
-		for _, e := range storedEvents(t, a, "kind=traffic") {
+		for _, e := range storedEvents(t, a, fmt.Sprint("kind=traffic&after=", start)) {
 			for _, g := range e.Traffic.Topics {
 				if g.Group == "counted/x" {
 					sum = [4]int64{sum[0] + g.Published, sum[1] + g.Bytes, sum[2] + g.Sent["node2"], sum[3] + g.Sent["node3"]}

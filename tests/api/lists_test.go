@@ -82,6 +82,7 @@ func TestClientIsFoundDisconnectedAndEndedFromAnyNode(t *testing.T) {
 func TestRetainedMessagesArePublishedPreviewedAndDeleted(t *testing.T) {
 	a, b, c := shared(t).Three()
 	long := "x" + strings.Repeat("é", nodeapi.PreviewBytes)
+	defer a.Call(t, http.MethodDelete, "/api/v1/retains?filter=kept/b", nil)
 	listener := subscriber(t, c, harness.Options{}, "kept/#")
 	for _, p := range []nodeapi.Publish{
 		{Topic: "kept/a/binary", Payload: "/wA=", Encoding: nodeapi.Base64}, {Topic: "kept/a/long", Payload: long}, {Topic: "kept/b", Payload: "<b>"},
