@@ -209,7 +209,9 @@ func (r *run) Forwarded(m *broker.Message, peer string)   { r.step("forwarded", 
 func (r *run) Queued(m *broker.Message, client string)    { r.step("queued", m, client) }
 func (r *run) Delivered(m *broker.Message, client string) { r.step("delivered", m, client) }
 
-func (r *run) Dropped(_ *broker.Message, client, peer string, reason broker.DropReason, count int) {
-	r.world.drops[reason] += count
+func (r *run) Dropped(m *broker.Message, client, peer string, reason broker.DropReason, count int) {
+	if r.world.drops[reason] += count; m != nil && reason == broker.DropDiskFailing {
+		r.world.refused[string(m.Payload)] = true
+	}
 	r.world.log("%s dropped %d for %s%s: %s", r.name, count, client, peer, reason)
 }

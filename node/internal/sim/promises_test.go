@@ -133,10 +133,10 @@ func (s *story) checkDeliveries() {
 	if len(s.subscribers[0].got) == 0 {
 		s.fail("nothing was delivered at all")
 	}
+	if s.stormy {
+		return
+	}
 	for _, c := range s.clients {
-		if s.stormy {
-			return
-		}
 		if c.forgotten > 0 {
 			s.fail("the session of %s was not present", c.id)
 		}
@@ -146,7 +146,7 @@ func (s *story) checkDeliveries() {
 			if c.qos == 2 && m.from.qos == 2 && c.got[name] > 1 {
 				s.fail("%s got %s %d times at QoS 2", c.id, name, c.got[name])
 			}
-			if m.number < latest[m.from] && c.isOwed(m, c.filters) && !slices.Contains(s.group, c) {
+			if m.number < latest[m.from] && c.isOwed(m, c.filters) && !s.refused[name] && !slices.Contains(s.group, c) {
 				s.fail("%s got %s after number %d", c.id, name, latest[m.from])
 			}
 			latest[m.from] = max(latest[m.from], m.number)
