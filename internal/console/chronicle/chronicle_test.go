@@ -90,9 +90,9 @@ func TestEventsPageAndFilter(t *testing.T) {
 func TestALiveSearchFindsOldEventsWithoutReadingThemAgain(t *testing.T) {
 	events := []event.Event{on(0, "a", event.Event{Client: "x", Text: "old"})}
 	for i := range cheapSearch + 1 {
-		events = append(events, on(10*i, "a", event.Event{}))
+		events = append(events, on(100*i, "a", event.Event{}))
 	}
-	end := 10 * cheapSearch
+	end := 100 * cheapSearch
 	c := chronicleOf(t, append(events, on(end, "a", event.Event{Client: "x", Text: "recent"}))...)
 	search := func() found { return must(c.latest(t.Context(), live, Filter{Client: "x"}, time.Time{}, 9)) }
 	words := func(e *event.Event) string { return e.Text }

@@ -18,6 +18,8 @@ import (
 const (
 	maxHops          = 60
 	pathPayloadBytes = 512
+	// liveHops is how many hops a live page may have read with every pulse.
+	liveHops = 50_000
 	// stray is how far a hop may lie before its message's publishing, between nodes' clocks.
 	stray = 100 * time.Millisecond
 )
@@ -31,7 +33,7 @@ var hopKinds = map[event.Kind]view.HopKind{
 func (c *Chronicle) Paths(ctx context.Context, frame view.Frame, filter, client string, limit int) (view.Paths, error) {
 	q, budget := history.Query{To: frame.At}, searchBudget
 	if frame.Live {
-		q.To, budget = time.Time{}, cheapSearch
+		q.To, budget = time.Time{}, liveHops
 	}
 	for kind := range hopKinds {
 		q.Kinds = append(q.Kinds, kind)

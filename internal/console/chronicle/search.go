@@ -15,7 +15,7 @@ const (
 	// searchBudget is the number of events after which a search gives up, and says how far it came.
 	searchBudget = 2_000_000
 	// cheapSearch is the number that a live page may have read again with every pulse.
-	cheapSearch = 50_000
+	cheapSearch = 5000
 	// A costly live search is kept for keepSearch, and only its last few seconds are read again.
 	keepSearch  = time.Minute
 	lateEvents  = 5 * time.Second
