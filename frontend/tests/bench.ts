@@ -1,22 +1,27 @@
 /**
  * The page on a large, busy cluster, with # being watched: how soon it answers input, and whether
- * its memory stays level. BENCH_SECONDS sets the length.
+ * its memory stays level. BENCH_SECONDS sets the length, and BENCH_SCALE multiplies the load.
  */
 import { writeFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import type { CDPSession, Page } from "playwright-core";
 import { expect, test, vi } from "vitest";
+import type { Load } from "../src/api/types.gen";
 import { bytes, count } from "../src/lib/format";
 import { launch, Tab } from "./support/browser";
 import { Midge } from "./support/midge";
 
 const seconds = Number(process.env.BENCH_SECONDS ?? 600);
-const size = { nodes: 9, clients: 10_000, filters: 100_000, rate: 100_000 };
-const publishers = 100;
-const filtersEach = 1000;
+const scale = Number(process.env.BENCH_SCALE ?? 1);
+const size = { nodes: 9, clients: 10_000 * scale, filters: 100_000 * scale, rate: 100_000 * scale };
+const pairs = 18;
+const holders = 90;
 
-/** The load tester brings the clients and the messages; a few more clients hold the other filters. */
+/**
+ * One load test brings a fleet of quiet clients with a filter each, and another the messages, which
+ * all cross a link. A few more clients hold the other filters.
+ */
 async function load(midge: Midge) {
   const { nodes } = await midge.map();
   const brokers = nodes.map(({ name, mqtt = "" }) => ({
@@ -26,31 +31,31 @@ async function load(midge: Midge) {
   }));
   const file = join(midge.home, "brokers.json");
   writeFileSync(file, JSON.stringify({ mode: "cluster", brokers }));
-  for (let i = 0; i < (size.filters - size.clients) / filtersEach; i++) {
-    const filters = Array.from({ length: filtersEach }, (_, j) => `site/${i}/sensor/${j}/+`);
+  const generate = (name: string, flags: Record<string, string | number>) => {
+    const common = {
+      "brokers-json": file,
+      workload: "direct",
+      "window-sec": seconds + 600,
+      "out-dir": "",
+      "connect-timeout-sec": 60,
+    };
+    const all = Object.entries({ ...common, "client-prefix": name, "topic-prefix": name, ...flags });
+    midge
+      .spawn("loadtest", "--quiet", ...all.map(([flag, value]) => `--${flag}=${value}`))
+      .stderr.pipe(process.stderr);
+  };
+  const reached = (enough: (totals: Load) => boolean) =>
+    vi.waitUntil(async () => enough((await midge.map()).totals), { timeout: 180_000, interval: 1000 });
+
+  const length = Math.ceil((size.filters - size.clients) / holders);
+  for (let i = 0; i < holders; i++) {
+    const filters = Array.from({ length }, (_, j) => `site/${i}/sensor/${j}/+`);
     await midge.client(`node${(i % size.nodes) + 1}`, `holder-${i}`, filters, { keepalive: 0 });
   }
-  const flags = {
-    "brokers-json": file,
-    workload: "direct",
-    subs: size.clients,
-    publishers,
-    "pub-rate": size.rate / publishers,
-    "warmup-sec": 0,
-    "window-sec": seconds + 300,
-    "out-dir": "",
-  };
-  const generator = midge.spawn(
-    "loadtest",
-    "--quiet",
-    ...Object.entries(flags).map(([flag, value]) => `--${flag}=${value}`),
-  );
-  generator.stderr.pipe(process.stderr);
-  const loaded = async () => {
-    const { totals } = await midge.map();
-    return totals.clients >= size.clients && totals.filters >= size.filters && totals.inRate > 0;
-  };
-  await vi.waitUntil(loaded, { timeout: 240_000, interval: 1000 });
+  generate("fleet", { subs: size.clients, publishers: 0 });
+  await reached(({ clients, filters }) => clients >= size.clients && filters >= size.filters);
+  generate("busy", { pairs, placement: "apart", "pub-rate": Math.ceil(size.rate / pairs) });
+  await reached(({ inRate }) => inRate > 0);
 }
 
 /** Has the browser time each click and key, from the input to the next paint, as for the INP metric. */
@@ -116,6 +121,8 @@ function earlyAndLate(samples: number[]): [number, number] {
 }
 
 test("the page answers within 100 ms and its memory stays level", async ({ onTestFinished }) => {
+  // The cluster and its load would have machines of their own. Here they yield the cores to the browser.
+  Midge.niceness = 10;
   const midge = await Midge.up(size.nodes);
   onTestFinished(() => midge.stop(), 120_000);
   await load(midge);

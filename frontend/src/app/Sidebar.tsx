@@ -1,9 +1,10 @@
 import { Check, ChevronsUpDown, Eye, House, Keyboard, Plus } from "lucide-react";
 import { Fragment, useState } from "react";
+import { useFrame } from "../api/queries";
 import { useConnection } from "../api/source";
 import type { Source } from "../api/types.gen";
 import { useShortcuts } from "../lib/hooks";
-import { navigate, useView } from "../lib/route";
+import { navigate, useParam, useView } from "../lib/route";
 import { toggleTheme } from "../lib/theme";
 import { IconButton } from "../ui/controls";
 import { Badge, Link, Spacer } from "../ui/layout";
@@ -12,7 +13,7 @@ import { ShortcutsDialog } from "./ShortcutsDialog";
 import { viewsOf } from "./views";
 
 export function Sidebar({ sources }: { sources: Source[] }) {
-  const { source, openFindings } = useConnection();
+  const { source } = useConnection();
   const current = useView();
   const views = viewsOf(source.kind);
   const [helping, setHelping] = useState(false);
@@ -35,11 +36,7 @@ export function Sidebar({ sources }: { sources: Source[] }) {
             <Link to={id} title={title} aria-current={id === current ? "page" : undefined}>
               <Icon />
               <span>{title}</span>
-              {id === "health" && openFindings > 0 && (
-                <Badge tone="bad" title="Findings open now">
-                  {openFindings}
-                </Badge>
-              )}
+              {id === "health" && <FindingCount />}
             </Link>
           </Fragment>
         ))}
@@ -64,6 +61,21 @@ export function Sidebar({ sources }: { sources: Source[] }) {
       </div>
       {helping && <ShortcutsDialog views={views} onClose={() => setHelping(false)} />}
     </header>
+  );
+}
+
+/** The pulse counts the findings that are open now. Those of a past moment must be fetched. */
+function FindingCount() {
+  const { openFindings, source } = useConnection();
+  const past = useParam("at") !== "";
+  const { data } = useFrame("health", {}, { enabled: past && source.status !== "importing" });
+  const open = past ? (data?.findings.filter(({ ended }) => !ended).length ?? 0) : openFindings;
+  return (
+    open > 0 && (
+      <Badge tone="bad" title="Open findings">
+        {open}
+      </Badge>
+    )
   );
 }
 

@@ -16,6 +16,8 @@ function program(): string {
 
 /** One `midge up` or `midge console`, with a home folder of its own. */
 export class Midge {
+  static niceness = 0;
+
   readonly home = mkdtempSync(join(tmpdir(), "midge-browser-"));
   private readonly env = {
     PATH: process.env.PATH,
@@ -60,7 +62,10 @@ export class Midge {
 
   /** Starts another command, which ends with this one. */
   spawn(...args: string[]) {
-    const child = spawn(program(), args, { env: this.env, cwd: this.home });
+    const child = spawn("nice", ["-n", String(Midge.niceness), program(), ...args], {
+      env: this.env,
+      cwd: this.home,
+    });
     this.children.push(child);
     return child;
   }
