@@ -31,6 +31,7 @@ ldflags="-s -w -X github.com/midge-mqtt/midge/internal/cli.version=$VERSION"
 
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
+trap 'exit 1' INT TERM
 dist=$work/dist
 mkdir "$dist"
 

@@ -15,7 +15,6 @@ import (
 
 	"github.com/midge-mqtt/midge/event"
 	"github.com/midge-mqtt/midge/internal/eventpack"
-	"github.com/midge-mqtt/midge/store"
 )
 
 const (
@@ -196,7 +195,7 @@ func (f *sourceFile) read(o Options) error {
 	}
 	switch in.kind {
 	case databaseInput:
-		err = in.withFile(f.readDatabase)
+		err = f.readDatabase(in)
 	case bundleInput:
 		err = f.readBundle(in)
 	default:
@@ -238,36 +237,3 @@ func (f *sourceFile) addNative(e *event.Event) (*part, error) {
 	return p, f.add(p, e)
 }
 
-func (f *sourceFile) readDatabase(path string) error {
-	log, err := store.OpenEventsReadOnly(path)
-	if errors.Is(err, store.ErrForeign) {
-		return fmt.Errorf("this database is not a node's event log: open the data folder, or its %s", eventsFile)
-	} else if err != nil {
-		return err
-	}
-	f.source().Format = "Midge database"
-	return errors.Join(f.copyEvents(log), log.Close())
-}
-
-// copyEvents stops at the end that the log had at first, as a running node's never ends.
-func (f *sourceFile) copyEvents(log *store.EventLog) error {
-	extent, err := log.Extent()
-	if err != nil {
-		return err
-	}
-	if extent.FirstSeq > 1 {
-		f.notef("the events of %s before %s were trimmed.", log.Node(), extent.First.In(f.zone).Format(time.DateTime))
-	}
-	var failure error
-	err = log.Scan(0, func(events []event.Event) bool {
-		for i := 0; i < len(events) && failure == nil; i++ {
-			_, failure = f.addNative(&events[i])
-		}
-		f.source().Lines += int64(len(events))
-		if failure == nil {
-			failure = f.meter.ctx.Err()
-		}
-		return failure == nil && (len(events) == 0 || events[len(events)-1].Seq < extent.LastSeq)
-	})
-	return errors.Join(err, failure, f.meter.add(extent.Bytes))
-}

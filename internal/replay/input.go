@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
 	"time"
 
 	"github.com/dustin/go-humanize"
@@ -118,31 +117,6 @@ func (in *input) close() error {
 		return nil
 	}
 	return file.Close()
-}
-
-// withFile gives use the input as a file, which SQLite needs.
-func (in *input) withFile(use func(path string) error) error {
-	if in.path != "" {
-		// Closing a file drops all of a process's locks on it, so it is done before SQLite takes any.
-		if err := in.close(); err != nil {
-			return err
-		}
-		return use(in.path)
-	}
-	folder, err := os.MkdirTemp("", "midge-database-")
-	if err != nil {
-		return err
-	}
-	path := filepath.Join(folder, eventsFile)
-	file, err := os.Create(path)
-	if err == nil {
-		_, err = io.Copy(file, in)
-		err = errors.Join(err, file.Close())
-	}
-	if err == nil {
-		err = use(path)
-	}
-	return errors.Join(err, os.RemoveAll(folder))
 }
 
 // counter counts a source's bytes before they are unpacked.

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/midge-mqtt/midge/event"
 	"github.com/midge-mqtt/midge/tests/harness"
@@ -56,6 +57,23 @@ func TestANodesOwnLogs(t *testing.T) {
 		harness.Equal(t, "the state in the "+format+" log", factsOf(s), householdFacts(node.Name))
 		harness.Equal(t, "unparsed lines in the "+format+" log", s.Unparsed, 0)
 	}
+}
+
+func TestAStoppedNodesFolderIsLeftAsItIs(t *testing.T) {
+	t.Parallel()
+	node := harness.StartNode(t)
+	household(t, node.MQTT)
+	before := node.WaitEvent(t, event.Event{Kind: event.ClientDisconnected, Client: "hall lamp"}).Time
+	node.Stop()
+	files := func() []string {
+		names, err := filepath.Glob(filepath.Join(node.Dir, "*"))
+		harness.Must(t, err)
+		return names
+	}
+	want := files()
+	s := summary(t, node.Dir, "--at", before.Format(time.RFC3339Nano))
+	harness.Equal(t, "the state", factsOf(s), householdFacts(node.Name))
+	harness.Equal(t, "the folder", files(), want)
 }
 
 func TestABundleHoldsNoSecretAndSaysWhoIsMissing(t *testing.T) {
