@@ -88,7 +88,7 @@ mutants: go ## Break the protocol on purpose, and see the simulation catch each 
 
 fuzz: go ## Fuzz the MQTT and link decoders (FUZZ=10m each)
 	go test ./internal/wire -run '^$$' -fuzz FuzzPacket -fuzztime $(FUZZ)
-	go test ./node/internal/sim -run '^$$' -fuzz FuzzLink -fuzztime $(FUZZ)
+	go test ./node/internal/sim -run '^$$' -fuzz FuzzLink -fuzztime $(FUZZ) -fuzzminimizetime 2x
 
 lint: lint-go ## Run every linter
 
