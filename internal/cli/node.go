@@ -15,6 +15,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/midge-mqtt/midge/internal/headroom"
 	"github.com/midge-mqtt/midge/node"
 )
 
@@ -147,6 +148,7 @@ func (f *nodeFlags) run(cmd *cobra.Command, config node.Config) error {
 	}
 	supervisor, orphaned := context.WithCancel(context.WithoutCancel(cmd.Context()))
 	defer orphaned()
+	go headroom.Keep(supervisor)
 	if f.supervised {
 		go func() {
 			_, _ = io.Copy(io.Discard, cmd.InOrStdin())

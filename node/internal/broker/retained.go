@@ -46,6 +46,9 @@ func (b *Broker) eachRetained(filter, from string, visit func(*Message, []byte) 
 	if topic.IsSystem(filter) {
 		kind = factSystem
 	}
+	if prefix == filter && b.findFact(kind, filter) == nil {
+		return // the usual case, and it need not allocate
+	}
 	var m Message
 	b.facts.tree.AscendGreaterOrEqual(&fact{Fact: Fact{Kind: kind, Key: max(prefix, from)}}, func(f *fact) bool {
 		if f.Kind != kind || !strings.HasPrefix(f.Key, prefix) || prefix == filter && f.Key != filter {
