@@ -77,7 +77,7 @@ func (s *Session) nextPacketID() uint16 {
 		if s.lastID == math.MaxUint16 {
 			s.lastID = 0
 		}
-		nearest := uint16(math.MaxUint16 - s.lastID)
+		nearest := math.MaxUint16 - s.lastID
 		for f := range s.flights.All {
 			nearest = min(nearest, f.packetID-s.lastID-1)
 		}

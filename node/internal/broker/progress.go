@@ -196,7 +196,7 @@ func (b *Broker) sweepSent(s *Session, thorough bool, file func(*entry)) {
 		s.copy.swept = b.clock.Now()
 	} else {
 		reach = 0
-		for i := 0; i < min(s.queue.Len(), reach+patience); i++ {
+		for i := 0; i < s.queue.Len() && i < reach+patience; i++ {
 			if sent(s.queue.At(i)) {
 				reach = i + 1
 			}

@@ -31,8 +31,8 @@ func TestTimersFireInOrderUnlessStopped(t *testing.T) {
 	c := New(1)
 	var fired []int
 	var timers []*Timer
-	for i, seconds := range []time.Duration{3, 1, 1, 2, 9} {
-		timers = append(timers, c.After(seconds*time.Second, func() { fired = append(fired, i) }))
+	for i, seconds := range []int{3, 1, 1, 2, 9} {
+		timers = append(timers, c.After(time.Duration(seconds)*time.Second, func() { fired = append(fired, i) }))
 	}
 	c.Stop(timers[3])
 	c.Set(noon, 3*time.Second)

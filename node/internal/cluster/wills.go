@@ -89,16 +89,16 @@ func (c *Cluster) watchWills() {
 			w.timer = nil
 		} else if w.timer == nil {
 			due := w.lost + max(willGrace, time.Duration(w.Delay)*time.Second) - c.clock.Now()
-			w.timer = c.clock.After(max(due, willPause)+c.turn(client, p)*willTurn, func() { c.publishWill(client, w) })
+			w.timer = c.clock.After(max(due, willPause)+c.turn(client, p), func() { c.publishWill(client, w) })
 		}
 	}
 }
 
-// turn returns the number of survivors that come before this node in publishing a client's will.
+// turn returns how long this node leaves a client's will to the survivors that come before it.
 func (c *Cluster) turn(client string, dead *peer) (turn time.Duration) {
 	for l := range c.links(c.linked &^ dead.bit) {
 		if l.sessions && score(client, l.peer.name) > score(client, c.config.Name) {
-			turn++
+			turn += willTurn
 		}
 	}
 	return turn

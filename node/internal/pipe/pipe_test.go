@@ -6,6 +6,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"net"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -126,7 +127,7 @@ func TestCloseComesAfterABacklogLargerThanTheNetworkHolds(t *testing.T) {
 		_, err := io.ReadFull(client, got)
 		hub.Do(stream.Close)
 		rest, _ := io.ReadAll(client)
-		if err != nil || !bytes.Equal(append(got, rest...), sent) {
+		if err != nil || !bytes.Equal(slices.Concat(got, rest), sent) {
 			t.Errorf("got %d of %d bytes: %v", len(got)+len(rest), len(sent), err)
 		}
 	})

@@ -182,7 +182,8 @@ func (c *client) subscribe() {
 func (c *client) onPublish(packet wire.Packet) {
 	var p wire.Publish
 	if err := p.Parse(packet, wire.V5); err != nil {
-		panic(err)
+		c.world.fail("%s was sent a bad PUBLISH: %v", c.id, err)
+		return
 	}
 	c.world.log("%s is sent %s, id %d", c.id, p.Payload, p.PacketID)
 	if name := string(p.Payload); p.QoS < 2 || !c.unreleased[p.PacketID] {

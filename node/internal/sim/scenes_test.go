@@ -175,7 +175,8 @@ func busyPair(overheard func([]byte)) *story {
 	return s
 }
 
-// FuzzLink gives a node any frame on a working link, or as the first on a new one. It may close the link, and must not panic.
+// FuzzLink gives a node any frame on a working link, or as the first on a new one. It may close the link, and must not
+// panic. Promises are not checked: a peer is trusted to have validated what it forwards.
 func FuzzLink(f *testing.F) {
 	const header = 5
 	seen := map[byte]int{}
