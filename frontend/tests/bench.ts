@@ -8,7 +8,7 @@ import { join } from "node:path";
 import type { CDPSession, Page } from "playwright-core";
 import { expect, test, vi } from "vitest";
 import type { Load } from "../src/api/types.gen";
-import { bytes, count } from "../src/lib/format";
+import { bytes, clock, count } from "../src/lib/format";
 import { launch, Tab } from "./support/browser";
 import { Midge } from "./support/midge";
 
@@ -17,6 +17,8 @@ const scale = Number(process.env.BENCH_SCALE ?? 1);
 const size = { nodes: 9, clients: 10_000 * scale, filters: 100_000 * scale, rate: 100_000 * scale };
 const pairs = 18;
 const holders = 90;
+
+const say = (text: string) => process.stdout.write(`${clock(Date.now())} ${text}\n`);
 
 /**
  * One load test brings a fleet of quiet clients with a filter each, and another the messages, which
@@ -125,7 +127,9 @@ test("the page answers within 100 ms and its memory stays level", async ({ onTes
   Midge.niceness = 10;
   const midge = await Midge.up(size.nodes);
   onTestFinished(() => midge.stop(), 120_000);
+  say("The nodes are up.");
   await load(midge);
+  say("The load is on.");
   const browser = await launch();
   onTestFinished(() => browser.close(), 120_000);
 
@@ -146,6 +150,7 @@ test("the page answers within 100 ms and its memory stays level", async ({ onTes
     await round(tab);
     for (const { devtools, samples } of heaps) samples.push(await memory(devtools));
     rates.push((await midge.map()).totals.inRate);
+    say(`Round ${rates.length} is done.`);
   }
 
   const times = await inputs.evaluate((read) => read());
