@@ -146,7 +146,7 @@ test("the page answers within 100 ms and its memory stays level", async ({ onTes
   );
   const inputs = await timeInputs(tab.page);
   const rates: number[] = [];
-  for (const end = Date.now() + seconds * 1000; Date.now() < end || rates.length < 2;) {
+  for (const end = Date.now() + seconds * 1000; Date.now() < end || rates.length < 4;) {
     await round(tab);
     for (const { devtools, samples } of heaps) samples.push(await memory(devtools));
     rates.push((await midge.map()).totals.inRate);
