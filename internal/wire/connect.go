@@ -37,6 +37,7 @@ func ParseConnect(p Packet) (Connect, error) {
 	if err != nil {
 		return Connect{}, err
 	}
+	defer giveBack(pk)
 	body := bytes.Clone(p.Body)
 	version, rest, err := readProtocol(body)
 	if err != nil {
@@ -201,7 +202,8 @@ type Connack struct {
 
 // Append appends the encoded packet to out.
 func (c *Connack) Append(out []byte, version byte) []byte {
-	pk := reply(packets.Connack, version)
+	pk := borrow(packets.Connack, version)
+	defer giveBack(pk)
 	pk.SessionPresent = c.SessionPresent && version != V31
 	pk.Properties = packets.Properties{
 		AssignedClientID: c.AssignedID, ReceiveMaximum: c.ReceiveMax, MaximumPacketSize: c.MaxPacketSize,
@@ -224,7 +226,7 @@ var oldReturnCodes = map[Code]byte{
 // AppendRefusal appends a CONNACK that refuses a client, or nothing if its
 // protocol version has no word for the reason.
 func AppendRefusal(out []byte, code Code, version byte) []byte {
-	pk := reply(packets.Connack, version)
+	pk := borrow(packets.Connack, version)
 	pk.ReasonCode = byte(code)
 	if version != V5 {
 		if pk.ReasonCode = oldReturnCodes[code]; pk.ReasonCode == 0 || version == 0 {

@@ -37,6 +37,7 @@ func ParseFilters(p Packet, version byte) (packetID uint16, requests []Request, 
 	if err != nil {
 		return 0, nil, err
 	}
+	defer giveBack(pk)
 	if err := walkFilters(p, version); err != nil {
 		return 0, nil, err
 	}
@@ -92,17 +93,19 @@ func walkFilters(p Packet, version byte) (err error) {
 // AppendSuback appends a SUBACK. A granted QoS is its own code.
 func AppendSuback(out []byte, packetID uint16, codes []Code, version byte) []byte {
 	pk := filterReply(packets.Suback, packetID, codes, version)
+	defer giveBack(pk)
 	return encode(out, pk.SubackEncode)
 }
 
 // AppendUnsuback appends an UNSUBACK.
 func AppendUnsuback(out []byte, packetID uint16, codes []Code, version byte) []byte {
 	pk := filterReply(packets.Unsuback, packetID, codes, version)
+	defer giveBack(pk)
 	return encode(out, pk.UnsubackEncode)
 }
 
 func filterReply(kind byte, packetID uint16, codes []Code, version byte) *packets.Packet {
-	pk := reply(kind, version)
+	pk := borrow(kind, version)
 	pk.PacketID = packetID
 	for _, code := range codes {
 		if version != V5 && code.Failed() {
@@ -123,8 +126,12 @@ type Disconnect struct {
 // ParseDisconnect reads a DISCONNECT.
 func ParseDisconnect(p Packet, version byte) (Disconnect, error) {
 	pk, err := decode(p, version)
-	if err != nil || len(p.Body) == 0 {
+	if err != nil {
 		return Disconnect{}, err
+	}
+	defer giveBack(pk)
+	if len(p.Body) == 0 {
+		return Disconnect{}, nil
 	}
 	if version != V5 {
 		return Disconnect{}, malformed("DISCONNECT has a body")
@@ -140,7 +147,7 @@ func ParseDisconnect(p Packet, version byte) (Disconnect, error) {
 	// The library misses a reason code that stands alone.
 	d := Disconnect{KeepWill: Code(p.Body[0]) != Success}
 	if pk.Properties.SessionExpiryIntervalFlag {
-		d.SessionExpiry = &pk.Properties.SessionExpiryInterval
+		d.SessionExpiry = new(pk.Properties.SessionExpiryInterval)
 	}
 	return d, nil
 }
@@ -150,7 +157,7 @@ func AppendDisconnect(out []byte, code Code, version byte) []byte {
 	if version != V5 {
 		return out
 	}
-	pk := reply(TypeDisconnect, version)
+	pk := borrow(TypeDisconnect, version)
 	pk.ReasonCode = byte(code)
 	return encode(out, pk.DisconnectEncode)
 }
@@ -176,10 +183,6 @@ func Unexpected(p Packet) error {
 
 // AppendPong appends a PINGRESP.
 func AppendPong(out []byte) []byte { return append(out, packets.Pingresp<<4, 0) }
-
-func reply(kind, version byte) *packets.Packet {
-	return &packets.Packet{FixedHeader: packets.FixedHeader{Type: kind}, ProtocolVersion: version}
-}
 
 func encode(out []byte, write func(*bytes.Buffer) error) []byte {
 	buffer := bytes.NewBuffer(out)

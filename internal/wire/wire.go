@@ -8,6 +8,7 @@ package wire
 import (
 	"encoding/binary"
 	"errors"
+	"sync"
 	"unsafe"
 
 	"github.com/mochi-mqtt/server/v2/packets"
@@ -163,9 +164,23 @@ func readField(data []byte) (field, rest []byte, ok bool) {
 // alias returns b as a string without copying it.
 func alias(b []byte) string { return unsafe.String(unsafe.SliceData(b), len(b)) }
 
-// decode returns the library's packet for p, with the fixed header checked.
+// spare holds the library's packets, which at 800 bytes would be most of the garbage of a connect.
+var spare = sync.Pool{New: func() any { return new(packets.Packet) }}
+
+func borrow(kind, version byte) *packets.Packet {
+	pk, _ := spare.Get().(*packets.Packet)
+	pk.FixedHeader.Type, pk.ProtocolVersion = kind, version
+	return pk
+}
+
+func giveBack(pk *packets.Packet) {
+	*pk = packets.Packet{}
+	spare.Put(pk)
+}
+
+// decode borrows the library's packet for p, with the fixed header checked.
 func decode(p Packet, version byte) (*packets.Packet, error) {
-	pk := &packets.Packet{ProtocolVersion: version}
+	pk := borrow(p.Type(), version)
 	header := p.Header
 	if version == V31 && (p.Type() == TypeSubscribe || p.Type() == TypeUnsubscribe) {
 		// MQTT 3.1 reserves no flags. It sets DUP on a repeat, and Tsung sends these at QoS 0.

@@ -106,7 +106,7 @@ func TestParsedFiltersDoNotAliasTheBuffer(t *testing.T) {
 
 func randomPublish(r *rand.Rand) *packets.Packet {
 	text := func(n int) string { return strings.Repeat("é", r.IntN(n)) }
-	pk := reply(TypePublish, []byte{V31, V311, V5}[r.IntN(3)])
+	pk := borrow(TypePublish, []byte{V31, V311, V5}[r.IntN(3)])
 	pk.Mods.AllowResponseInfo = true
 	pk.FixedHeader.Qos, pk.FixedHeader.Retain = byte(r.IntN(3)), r.IntN(2) == 0
 	pk.TopicName, pk.Payload = "t/"+text(100), []byte(text(1<<r.IntN(15)))
@@ -177,7 +177,7 @@ func TestAckShortcutEqualsTheLibrary(t *testing.T) {
 	for kind := TypePuback; kind <= TypePubcomp; kind++ {
 		for _, version := range []byte{V311, V5} {
 			for _, code := range []Code{Success, map[bool]Code{true: QuotaExceeded, false: PacketIDNotFound}[kind < TypePubrel]} {
-				pk := reply(kind, version)
+				pk := borrow(kind, version)
 				pk.PacketID, pk.ReasonCode, pk.FixedHeader.Qos = 0x1234, byte(code), ackHeader(kind)>>1&1
 				want := encode(nil, pk.PubackEncode)
 				if got := AppendAck(nil, kind, 0x1234, code, version); !bytes.Equal(got, want) {

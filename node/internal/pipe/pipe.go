@@ -32,7 +32,8 @@ type Hub struct {
 
 	poller  *poller
 	workers sync.WaitGroup
-	// streams holds those that are open, under streamsMutex.
+	// streams holds those that are open, and opening those about to be, under streamsMutex.
+	opening      []opening
 	streams      map[*Stream]struct{}
 	streamsMutex sync.Mutex
 

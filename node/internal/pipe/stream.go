@@ -59,27 +59,6 @@ type Stream struct {
 	linger                        *time.Timer
 }
 
-// Open takes over conn, and calls attach under the lock to get its handler. If
-// that is nil, the stream must have been closed. onClose, which may be nil, runs once, when conn is closed.
-func (h *Hub) Open(conn net.Conn, onClose func(), attach func(*Stream) Handler) *Stream {
-	s := &Stream{hub: h, onClose: onClose}
-	if s.transport = h.poller.adopt(s, conn); s.transport == nil {
-		s.transport = newBlocking(s, conn)
-	}
-	opened := h.Do(func() {
-		h.streamsMutex.Lock()
-		h.streams[s] = struct{}{}
-		h.streamsMutex.Unlock()
-		s.handler = attach(s)
-	})
-	if opened {
-		s.transport.start()
-	} else {
-		s.shut()
-	}
-	return s
-}
-
 func (s *Stream) touch() {
 	if !s.dirty {
 		s.dirty, s.hub.dirty = true, append(s.hub.dirty, s)
