@@ -28,7 +28,7 @@ func listenStream(network, address string) (net.Listener, error) {
 		removeStaleSocket(address)
 	}
 	// MQTT and links have keepalives of their own; TCP's would cost four system calls a connection.
-	config := net.ListenConfig{KeepAlive: -1}
+	config := net.ListenConfig{KeepAlive: -1, Control: deferAccept}
 	config.SetMultipathTCP(false)
 	return config.Listen(context.Background(), network, address)
 }
