@@ -118,7 +118,10 @@ func (r *run) gossip() {
 
 func (r *run) dial(name, _ string) {
 	w := r.world
-	target := w.nodes[slices.IndexFunc(w.nodes, func(n *node) bool { return n.name == name })]
+	target := &node{index: r.index} // A name that no node has leads to a closed port.
+	if i := slices.IndexFunc(w.nodes, func(n *node) bool { return n.name == name }); i >= 0 {
+		target = w.nodes[i]
+	}
 	failed := func(reason string) { r.turn(func() { r.cluster.DialFailed(name, reason) }) }
 	w.after(3*w.delay(w.latency), func() {
 		switch other := target.run; {
