@@ -291,8 +291,18 @@ func TestWhichPagesMayOpenAWebSocket(t *testing.T) {
 func TestSilentConnectionsCannotKeepAClientOut(t *testing.T) {
 	t.Parallel()
 	r := openRig(t, "max_handshakes=2", "connect_timeout=1h").serve()
-	oldest := r.dial()
-	r.dial()
+	// The kernel may keep a silent connection to itself for a while, so each is awaited.
+	silent := func(place int) net.Conn {
+		conn := r.dial()
+		for poll, end := time.Tick(10*time.Millisecond), time.Now().Add(testWait); r.Handshakes() < place; {
+			if (<-poll).After(end) {
+				t.Fatalf("silent connection %d was never accepted", place)
+			}
+		}
+		return conn
+	}
+	oldest := silent(1)
+	silent(2)
 	r.dial(hello)
 	r.accepted()
 	check(t, oldest.SetDeadline(time.Now().Add(testWait)))
