@@ -236,4 +236,3 @@ func (f *sourceFile) addNative(e *event.Event) (*part, error) {
 	}
 	return p, f.add(p, e)
 }
-

@@ -2,6 +2,7 @@ package mosquitto
 
 import (
 	"cmp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -155,7 +156,7 @@ func (b *Broker) tellOfNode(s *Statement) {
 
 // restart voids the node's state, but for the sessions that it has on disk.
 func (b *Broker) restart() {
-	sessions := append(b.shelved, b.persistentSessions()...)
+	sessions := slices.Concat(b.shelved, b.persistentSessions())
 	b.say(event.Event{Kind: event.NodeStarted})
 	b.request, b.shelved = request{}, nil
 	if !b.saved {
@@ -252,7 +253,7 @@ func (b *Broker) Exchange(s *Statement) (x Exchange, ok bool) {
 	if peer == "" {
 		return x, false
 	}
-	sent := false
+	var sent bool
 	switch s.verb {
 	case connectSent, connected, peerConnected:
 		x.What, sent = "connect", s.verb == connectSent
