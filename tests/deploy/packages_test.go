@@ -61,7 +61,7 @@ func TestPackagedArchive(t *testing.T) {
 func TestPackagedByGoInstall(t *testing.T) {
 	clone, bin := filepath.Join(t.TempDir(), "midge"), openFolder(t)
 	output(t, exec.Command("git", "clone", "--quiet", "file://"+harness.Root(), clone))
-	install := exec.Command("go", "install", "-trimpath", ".")
+	install := exec.Command("go", "install", "-trimpath", "-buildvcs=true", ".") // whatever GOFLAGS says, the version comes from git
 	install.Dir, install.Env = clone, append(os.Environ(), "GOBIN="+bin, "CGO_ENABLED=0")
 	if printed, err := install.CombinedOutput(); err != nil {
 		t.Fatalf("go install: %v\n%s", err, printed)
