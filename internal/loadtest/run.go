@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/midge-mqtt/midge/internal/loadtest/swarm"
+	"github.com/midge-mqtt/midge/internal/openfiles"
 )
 
 // Hooks let the caller follow a run and take part in it. Each is optional, and
@@ -56,7 +57,7 @@ func Run(ctx context.Context, cfg Config, hooks Hooks) (*Summary, error) {
 		return nil, err
 	}
 	var limitWarning string
-	if r.ceiling, limitWarning, err = cfg.subscribersWithin(openFileLimit()); err != nil {
+	if r.ceiling, limitWarning, err = cfg.subscribersWithin(openfiles.Limit()); err != nil {
 		return nil, err
 	}
 	// Past eight threads, more would only wait for the swarm's lock.

@@ -61,7 +61,7 @@ func scale(ctx context.Context, args []string) error {
 	picked := listFlag(flags, "items", names(items, func(i item) string { return i.name }))
 	shrink := flags.Int("shrink", 1, "divide the sizes by this divisor of 100, for a quick look")
 	flags.DurationVar(&template.window, "duration", time.Second, "the window of each throughput trial")
-	flags.DurationVar(&template.idle, "idle", 5*time.Second, "how long an idle node is watched")
+	flags.DurationVar(&template.idle, "idle", 20*time.Second, "how long an idle node is watched")
 	if err := flags.Parse(args); err != nil || flags.NArg() > 0 || *shrink < 1 || 100%*shrink != 0 {
 		return errors.New("scale takes only flags, and a -shrink that divides 100; see -h")
 	}

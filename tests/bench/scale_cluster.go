@@ -64,7 +64,7 @@ func device(i int, at *node) errand {
 // a bystander keeps connecting to the survivors. The clients that the survivors'
 // open-file limit has no room for go back to the node, once it has restarted.
 func (t *scaleTrial) failOver(ctx context.Context, clients int, survivors []*node, victim *node) error {
-	const spareFiles, atOnce = 500, 1000
+	const spareFiles, atOnce = 1100, 1000 // a node keeps 1,024 files from its clients
 	moving := min(clients, len(survivors)*max(t.lab.fileLimit-spareFiles-clients, 0))
 	watching, stopWatching := context.WithCancel(ctx)
 	defer stopWatching()

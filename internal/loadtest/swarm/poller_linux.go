@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/midge-mqtt/midge/internal/openfiles"
 )
 
 const (
@@ -51,20 +53,8 @@ func newPoller(s *Swarm, threads int) (*poller, error) {
 			return nil, err
 		}
 	}
-	growFileTable(p.loops[0].epoll)
+	openfiles.GrowTable()
 	return p, nil
-}
-
-// growFileTable makes the kernel size the descriptor table once. Left to double on
-// demand, it stalls the process for milliseconds each time, in the middle of a measurement.
-func growFileTable(anyFile int) {
-	var limit unix.Rlimit
-	if unix.Getrlimit(unix.RLIMIT_NOFILE, &limit) != nil {
-		return
-	}
-	if fd, err := unix.FcntlInt(uintptr(anyFile), unix.F_DUPFD_CLOEXEC, int(min(limit.Cur, 1<<17))-1); err == nil {
-		_ = unix.Close(fd)
-	}
 }
 
 func (p *poller) start() {
