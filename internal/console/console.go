@@ -21,6 +21,7 @@ import (
 	"github.com/midge-mqtt/midge/internal/console/view"
 	"github.com/midge-mqtt/midge/internal/console/web"
 	"github.com/midge-mqtt/midge/internal/health"
+	"github.com/midge-mqtt/midge/internal/scratch"
 )
 
 // Config describes a console.
@@ -85,6 +86,7 @@ type archive struct {
 
 // Open opens the console's folder and reconnects to the clusters that it remembers.
 func Open(config Config) (*Console, error) {
+	scratch.Sweep()
 	if err := os.MkdirAll(filepath.Join(config.Dir, "history"), 0o700); err != nil {
 		return nil, fmt.Errorf("make the data folder: %w", err)
 	}

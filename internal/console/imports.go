@@ -14,6 +14,7 @@ import (
 	"github.com/midge-mqtt/midge/internal/console/view"
 	"github.com/midge-mqtt/midge/internal/console/web"
 	"github.com/midge-mqtt/midge/internal/replay"
+	"github.com/midge-mqtt/midge/internal/scratch"
 )
 
 const (
@@ -28,19 +29,19 @@ func (c *Console) postReplay(r *http.Request) (any, error) {
 	if err != nil {
 		return nil, web.Invalid("Files are sent as multipart/form-data: %w", err)
 	}
-	dir, err := os.MkdirTemp("", "midge-upload-")
+	folder, err := scratch.New()
 	if err != nil {
 		return nil, err
 	}
-	paths, err := receive(parts, dir)
+	paths, err := receive(parts, folder.Path)
 	if err != nil {
-		_ = os.RemoveAll(dir)
+		_ = folder.Remove()
 		if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 			return nil, web.Errorf(http.StatusRequestEntityTooLarge, "An upload holds at most 16 GiB. Open larger files with 'midge replay'.")
 		}
 		return nil, web.Invalid("The upload failed: %w", err)
 	}
-	return c.describeSource(c.importFiles(paths, dir), nil)
+	return c.describeSource(c.importFiles(paths, folder), nil)
 }
 
 // receive saves uploads under their own names, which name the nodes. Files stay
@@ -93,7 +94,7 @@ func (c *Console) chooseLogs(r *http.Request) (any, error) {
 	if err != nil || len(paths) == 0 {
 		return nil, err
 	}
-	return c.describeSource(c.importFiles(paths, ""), nil)
+	return c.describeSource(c.importFiles(paths, nil), nil)
 }
 
 func (c *Console) findReplay(r *http.Request) (*replayed, error) {

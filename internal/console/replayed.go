@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"os"
 	"path/filepath"
 	"regexp"
 	"strconv"
@@ -18,13 +17,14 @@ import (
 	"github.com/midge-mqtt/midge/internal/console/web"
 	"github.com/midge-mqtt/midge/internal/health"
 	"github.com/midge-mqtt/midge/internal/replay"
+	"github.com/midge-mqtt/midge/internal/scratch"
 )
 
 // replayed is a source made of files. It is read in the background, and again after each correction.
 type replayed struct {
 	identity, name string
-	// uploads is a temporary folder that goes with the source, or "".
-	uploads string
+	// uploads holds the files if they were uploaded, and goes with the source.
+	uploads *scratch.Folder
 	ctx     context.Context
 	cancel  context.CancelFunc
 	reading sync.WaitGroup
@@ -49,16 +49,16 @@ type importer func(context.Context, func(replay.Progress)) (*replay.Replay, erro
 
 // OpenReplay shows files that have been imported, and returns the id of the source. The console closes the replay.
 func (c *Console) OpenReplay(imported *replay.Replay, paths []string) string {
-	return c.addReplay(paths, "", func(context.Context, func(replay.Progress)) (*replay.Replay, error) { return imported, nil })
+	return c.addReplay(paths, nil, func(context.Context, func(replay.Progress)) (*replay.Replay, error) { return imported, nil })
 }
 
-func (c *Console) importFiles(paths []string, uploads string) string {
+func (c *Console) importFiles(paths []string, uploads *scratch.Folder) string {
 	return c.addReplay(paths, uploads, func(ctx context.Context, progress func(replay.Progress)) (*replay.Replay, error) {
 		return replay.Import(ctx, paths, replay.Options{Progress: progress})
 	})
 }
 
-func (c *Console) addReplay(paths []string, uploads string, read importer) string {
+func (c *Console) addReplay(paths []string, uploads *scratch.Folder, read importer) string {
 	r := &replayed{name: replayName(paths), uploads: uploads}
 	r.ctx, r.cancel = context.WithCancel(context.Background())
 	c.mu.Lock()
@@ -125,10 +125,10 @@ func (r *replayed) read(read importer) (*reading, error) {
 
 // withoutUploadFolders names uploaded files in a text as the operator knows them.
 func (r *replayed) withoutUploadFolders(text string) string {
-	if r.uploads == "" {
+	if r.uploads == nil {
 		return text
 	}
-	return regexp.MustCompile(regexp.QuoteMeta(r.uploads)+`.upload\d+.`).ReplaceAllString(text, "")
+	return regexp.MustCompile(regexp.QuoteMeta(r.uploads.Path)+`.upload\d+.`).ReplaceAllString(text, "")
 }
 
 // correct reads the files again. The old reading serves until the new one is whole.
@@ -203,5 +203,5 @@ func (r *replayed) close() (err error) {
 	if r.current != nil {
 		err = r.current.Close()
 	}
-	return errors.Join(err, os.RemoveAll(r.uploads))
+	return errors.Join(err, r.uploads.Remove())
 }

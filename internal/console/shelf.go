@@ -10,6 +10,7 @@ import (
 	"github.com/gofrs/flock"
 
 	"github.com/midge-mqtt/midge/internal/history"
+	"github.com/midge-mqtt/midge/internal/scratch"
 )
 
 var errShelfTaken = errors.New("another console uses it")
@@ -18,8 +19,9 @@ var errShelfTaken = errors.New("another console uses it")
 type shelf struct {
 	*history.History
 	path string
-	// lock is nil for a temporary shelf.
-	lock *flock.Flock
+	// A shelf has a lock, or else lies in a temporary folder.
+	lock      *flock.Flock
+	temporary *scratch.Folder
 }
 
 func openShelf(dir, id string) (*shelf, error) {
@@ -39,21 +41,21 @@ func openShelf(dir, id string) (*shelf, error) {
 
 // temporaryShelf serves a second console on one data folder.
 func temporaryShelf() (*shelf, error) {
-	dir, err := os.MkdirTemp("", "midge-history-")
+	folder, err := scratch.New()
 	if err != nil {
 		return nil, err
 	}
-	path := filepath.Join(dir, "history.db")
+	path := filepath.Join(folder.Path, "history.db")
 	h, err := history.Open(path)
 	if err != nil {
-		return nil, errors.Join(err, os.RemoveAll(dir))
+		return nil, errors.Join(err, folder.Remove())
 	}
-	return &shelf{History: h, path: path}, nil
+	return &shelf{History: h, path: path, temporary: folder}, nil
 }
 
 func (s *shelf) close() error {
 	if s.lock == nil {
-		return errors.Join(s.Close(), os.RemoveAll(filepath.Dir(s.path)))
+		return errors.Join(s.Close(), s.temporary.Remove())
 	}
 	return errors.Join(s.Close(), s.lock.Unlock())
 }

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/midge-mqtt/midge/event"
+	"github.com/midge-mqtt/midge/internal/scratch"
 	"github.com/midge-mqtt/midge/store"
 )
 
@@ -28,12 +29,12 @@ func (f *sourceFile) readDatabase(in *input) error {
 			return errors.Join(f.copyEvents(log), log.Close())
 		}
 	}
-	folder, err := os.MkdirTemp("", "midge-database-")
+	folder, err := scratch.New()
 	if err != nil {
 		return err
 	}
-	defer os.RemoveAll(folder)
-	path := filepath.Join(folder, eventsFile)
+	defer func() { _ = folder.Remove() }()
+	path := filepath.Join(folder.Path, eventsFile)
 	if err := copyDatabase(in, path); err != nil {
 		return err
 	}

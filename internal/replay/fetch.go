@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -25,7 +24,7 @@ func Export(ctx context.Context, w io.Writer, members []nodeapi.Member, dial Dia
 	if err != nil {
 		return summary, nil, err
 	}
-	defer func() { err = errors.Join(err, h.Close(), os.RemoveAll(folder)) }()
+	defer func() { err = errors.Join(err, h.Close(), folder.Remove()) }()
 
 	missing := make([]error, len(members))
 	var fetches errgroup.Group

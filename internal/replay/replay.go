@@ -12,13 +12,12 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io"
-	"os"
 	"sync"
 	"time"
 
 	"github.com/midge-mqtt/midge/internal/history"
+	"github.com/midge-mqtt/midge/internal/scratch"
 )
 
 // Options says how to import. The zero value is ready.
@@ -58,7 +57,7 @@ type Replay struct {
 	Report  Report
 
 	archive *archive
-	folder  string
+	folder  *scratch.Folder
 	closing sync.Once
 }
 
@@ -81,7 +80,7 @@ func (r *Replay) Correct(ctx context.Context, c Corrections, progress func(Progr
 
 // Close removes the replay's temporary files.
 func (r *Replay) Close() (err error) {
-	r.closing.Do(func() { err = errors.Join(r.History.Close(), os.RemoveAll(r.folder), r.archive.release()) })
+	r.closing.Do(func() { err = errors.Join(r.History.Close(), r.folder.Remove(), r.archive.release()) })
 	return err
 }
 
@@ -113,12 +112,12 @@ func (r *Replay) fill(ctx context.Context, c Corrections, progress func(Progress
 	return nil
 }
 
-func temporaryHistory() (h *history.History, folder string, err error) {
-	if folder, err = os.MkdirTemp("", "midge-replay-"); err != nil {
-		return nil, "", fmt.Errorf("make a temporary folder: %w", err)
+func temporaryHistory() (h *history.History, folder *scratch.Folder, err error) {
+	if folder, err = scratch.New(); err != nil {
+		return nil, nil, err
 	}
-	if h, err = history.Open(folder + "/history.db"); err != nil {
-		return nil, "", errors.Join(err, os.RemoveAll(folder))
+	if h, err = history.Open(folder.Path + "/history.db"); err != nil {
+		return nil, nil, errors.Join(err, folder.Remove())
 	}
 	return h, folder, nil
 }

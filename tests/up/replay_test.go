@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"mime/multipart"
 	"net/http"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -60,4 +61,29 @@ func TestUploadedLogsAreReplayedCorrectedAndBundled(t *testing.T) {
 		t.Errorf("the failure should name the file, and not where it was put: %s", detail)
 	}
 	console.Stop()
+}
+
+func TestTheNextConsoleRemovesTheUploadsOfAKilledOneAlone(t *testing.T) {
+	temporary := t.TempDir()
+	start := func() *harness.Console {
+		cmd := harness.Command(t, "--listen", "0", "--no-open", "--data", t.TempDir())
+		cmd.Env = append(cmd.Env, "TMPDIR="+temporary)
+		return harness.StartConsole(t, cmd)
+	}
+	left := func(pattern string) int {
+		found, err := filepath.Glob(filepath.Join(temporary, pattern))
+		harness.Must(t, err)
+		return len(found)
+	}
+	uploads := func() []int { return []int{left("*/*/*/killed.log"), left("*/*/*/running.log")} }
+	killed, running := start(), start()
+	upload(t, killed, "killed.log", []byte(mosquittoLog), view.StatusReady)
+	upload(t, running, "running.log", []byte(mosquittoLog), view.StatusReady)
+	killed.Kill()
+	harness.Equal(t, "uploads after the kill", uploads(), []int{1, 1})
+
+	start().Stop()
+	harness.Equal(t, "uploads after the next start", uploads(), []int{0, 1})
+	running.Stop()
+	harness.Equal(t, "temporary files at the end", left("*"), 0)
 }
