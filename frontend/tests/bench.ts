@@ -81,6 +81,19 @@ function timeInputs(page: Page) {
   });
 }
 
+/** Has the browser time each of the page's requests for a view, from sending it to the last byte. */
+function timeAnswers(page: Page) {
+  return page.evaluateHandle(() => {
+    const times: number[] = [];
+    new PerformanceObserver((list) => {
+      for (const entry of list.getEntries() as PerformanceResourceTiming[]) {
+        if (entry.responseStatus === 200 && entry.name.includes("/api/sources/")) times.push(entry.duration);
+      }
+    }).observe({ type: "resource" });
+    return times;
+  });
+}
+
 /** One round of an operator's work. Half of it is spent on the watch. */
 async function round(tab: Tab) {
   const { page } = tab;
@@ -116,6 +129,22 @@ async function memory(devtools: CDPSession) {
 const quantile = (values: number[], q: number) =>
   values.toSorted((a, b) => a - b)[Math.round(q * (values.length - 1))] ?? NaN;
 
+function spread(times: number[]): string {
+  const [median, p95, p99, longest] = [0.5, 0.95, 0.99, 1].map((q) => Math.round(quantile(times, q)));
+  return `${count(times.length)} times: median ${median} ms, p95 ${p95} ms, p99 ${p99} ms, longest ${longest} ms`;
+}
+
+/** What the nodes report. A message counts only if it was both published and delivered. */
+async function loadReached(midge: Midge): Promise<typeof size> {
+  const { nodes, totals } = await midge.map();
+  const up = nodes.filter(({ state, stale }) => state === "up" && !stale);
+  const { clients, filters, inRate, outRate } = totals;
+  return { nodes: up.length, clients, filters, rate: Math.min(inRate, outRate) };
+}
+
+const describe = ({ nodes, clients, filters, rate }: typeof size) =>
+  `${nodes} nodes, ${count(clients)} clients, ${count(filters)} filters, ${count(rate)} messages a second`;
+
 /** The median of the second quarter of the samples, once the page is warm, and that of the last. */
 function earlyAndLate(samples: number[]): [number, number] {
   const quarter = Math.ceil(samples.length / 4);
@@ -123,19 +152,24 @@ function earlyAndLate(samples: number[]): [number, number] {
 }
 
 test("the page answers within 100 ms and its memory stays level", async ({ onTestFinished }) => {
-  // The cluster and its load would have machines of their own. Here they yield the cores to the browser.
-  Midge.niceness = 10;
+  // The cluster and its load would have machines of their own. Here they yield the cores to the
+  // browser and to the console that it shows, which is attached as an operator's would be.
+  Midge.yielding = true;
   const midge = await Midge.up(size.nodes);
   onTestFinished(() => midge.stop(), 120_000);
   say("The nodes are up.");
-  await load(midge);
-  say("The load is on.");
   const browser = await launch();
   onTestFinished(() => browser.close(), 120_000);
+  Midge.yielding = false;
+  const attached = await Midge.start("console", "--attach", (await midge.node("node1")).http);
+  onTestFinished(() => attached.stop(), 120_000);
+  Midge.yielding = true;
+  await load(midge);
+  say("The load is on.");
 
   // One tab is worked in. The other watches # without a break, so that a leak has time to show.
-  const tab = await Tab.open(browser, midge, { reducedMotion: "no-preference" });
-  const watcher = await Tab.open(browser, midge);
+  const tab = await Tab.open(browser, attached, { reducedMotion: "no-preference" });
+  const watcher = await Tab.open(browser, attached);
   await watcher.go("flow", { filter: "#" });
   const heaps = await Promise.all(
     Object.entries({ "worked in": tab, "watching #": watcher }).map(async ([name, { page }]) => ({
@@ -145,19 +179,33 @@ test("the page answers within 100 ms and its memory stays level", async ({ onTes
     })),
   );
   const inputs = await timeInputs(tab.page);
-  const rates: number[] = [];
-  for (const end = Date.now() + seconds * 1000; Date.now() < end || rates.length < 4;) {
+  const answers = await timeAnswers(tab.page);
+  const loads: (typeof size)[] = [];
+  for (const end = Date.now() + seconds * 1000; Date.now() < end || loads.length < 4;) {
     await round(tab);
     for (const { devtools, samples } of heaps) samples.push(await memory(devtools));
-    rates.push((await midge.map()).totals.inRate);
-    say(`Round ${rates.length} is done.`);
+    const reached = await loadReached(midge);
+    loads.push(reached);
+    say(`Round ${loads.length}: ${describe(reached)}.`);
   }
 
+  const over = (key: keyof typeof size, q: number) =>
+    quantile(
+      loads.map((reached) => reached[key]),
+      q,
+    );
+  // A rate is one second's count, which swings with the scheduler; the others must hold throughout.
+  const held = {
+    nodes: over("nodes", 0),
+    clients: over("clients", 0),
+    filters: over("filters", 0),
+    rate: over("rate", 0.5),
+  };
   const times = await inputs.evaluate((read) => read());
-  const { totals } = await midge.map();
   const report = [
-    `${size.nodes} nodes, ${count(totals.clients)} clients, ${count(totals.filters)} filters, ${count(quantile(rates, 0.5))} messages a second, on ${availableParallelism()} cores`,
-    `input to paint, ${times.length} inputs: median ${quantile(times, 0.5)} ms, p95 ${quantile(times, 0.95)} ms, longest ${quantile(times, 1)} ms`,
+    `${describe(held)}, on ${availableParallelism()} cores`,
+    `input to paint, ${spread(times)}`,
+    `request to answer, ${spread(await answers.jsonValue())}`,
     ...heaps.map(
       ({ name, samples }) =>
         `heap of the tab ${name}: ${earlyAndLate(samples).map(bytes).join(" early, ")} late`,
@@ -165,7 +213,10 @@ test("the page answers within 100 ms and its memory stays level", async ({ onTes
   ];
   process.stdout.write(`\n${report.join("\n")}\n\n`);
 
-  expect.soft(quantile(rates, 0.5), "the load that the machine reached").toBeGreaterThan(0.95 * size.rate);
+  for (const key of ["nodes", "clients", "filters", "rate"] as const) {
+    expect.soft(held[key], `${key} that the machine reached`).toBeGreaterThan(0.95 * size[key]);
+  }
+  expect.soft([...tab.faults, ...watcher.faults]).toEqual([]);
   expect.soft(quantile(times, 0.95), "p95 of input to paint").toBeLessThanOrEqual(100);
   for (const { name, samples } of heaps) {
     const [early, late] = earlyAndLate(samples);

@@ -1,5 +1,5 @@
 /** The real program, started as a user would start it. */
-import { execFileSync, spawn, type ChildProcess } from "node:child_process";
+import { execFileSync, spawn, type ChildProcess, type SpawnOptionsWithoutStdio } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
@@ -14,9 +14,19 @@ function program(): string {
   return path;
 }
 
+/**
+ * Runs a command at a low priority. Linux shares the cores between sessions before it looks at a
+ * process's niceness, so the command gets a session of its own, and with that a signal when we end.
+ */
+function spawnYielding(command: string[], options: SpawnOptionsWithoutStdio) {
+  const script = 'echo 15 >/proc/self/autogroup; exec nice -n 15 setpriv --pdeathsig TERM "$@"';
+  return spawn("sh", ["-c", script, "sh", ...command], { ...options, detached: true });
+}
+
 /** One `midge up` or `midge console`, with a home folder of its own. */
 export class Midge {
-  static niceness = 0;
+  /** Whether what is started from now on yields the cores to all else. */
+  static yielding = false;
 
   readonly home = mkdtempSync(join(tmpdir(), "midge-browser-"));
   private readonly env = {
@@ -62,10 +72,10 @@ export class Midge {
 
   /** Starts another command, which ends with this one. */
   spawn(...args: string[]) {
-    const child = spawn("nice", ["-n", String(Midge.niceness), program(), ...args], {
-      env: this.env,
-      cwd: this.home,
-    });
+    const options = { env: this.env, cwd: this.home };
+    const child = Midge.yielding
+      ? spawnYielding([program(), ...args], options)
+      : spawn(program(), args, options);
     this.children.push(child);
     return child;
   }
