@@ -63,6 +63,7 @@ func Start(config Config) (*Node, error) {
 		n.startRecording,
 		n.applyToProcess,
 		n.startCore,
+		n.startCounting,
 		n.startGossip,
 		n.serveMQTT,
 		n.serveHTTP,

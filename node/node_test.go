@@ -1,10 +1,14 @@
 package node
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
 	"net"
+	"os"
+	"path/filepath"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -69,6 +73,41 @@ func TestAStartThatFailsFreesWhatItTook(t *testing.T) {
 	}
 	if err := errors.Join(busy.Close(), mustStart(t, config).Close()); err != nil {
 		t.Fatal(err)
+	}
+}
+
+func TestADamagedEventLogIsKeptAsideAndTheNodeStarts(t *testing.T) {
+	const page = 4096
+	for name, spoil := range map[string]func([]byte) []byte{
+		"not a database": func([]byte) []byte { return bytes.Repeat([]byte("text "), page) },
+		"cut short":      func(file []byte) []byte { return file[:page+1] },
+		"last page only": func(file []byte) []byte { return append(file[:len(file)-page], bytes.Repeat([]byte{0xff}, page)...) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			folder := t.TempDir()
+			config, path := testConfig(folder), filepath.Join(folder, "events.db")
+			closeErr := mustStart(t, config).Close()
+			sound, readErr := os.ReadFile(path)
+			if err := errors.Join(closeErr, readErr); err != nil {
+				t.Fatal(err)
+			}
+			damaged := spoil(sound)
+			config.Settings = append(config.Settings, Setting{Key: "log_dest", Value: "file " + filepath.Join(folder, "log")})
+			if err := errors.Join(os.WriteFile(path, damaged, 0o600), mustStart(t, config).Close(), mustStart(t, config).Close()); err != nil {
+				t.Fatal(err)
+			}
+
+			kept, _ := filepath.Glob(path + ".damaged-*")
+			if len(kept) != 1 {
+				t.Fatalf("kept %q, want one file", kept)
+			}
+			if content, _ := os.ReadFile(kept[0]); !bytes.Equal(content, damaged) {
+				t.Error("the damaged file was changed")
+			}
+			if log, _ := os.ReadFile(filepath.Join(folder, "log")); strings.Count(string(log), "kept as "+kept[0]) != 1 {
+				t.Errorf("the log must say once where the file is:\n%s", log)
+			}
+		})
 	}
 }
 

@@ -1,20 +1,14 @@
 package node
 
 import (
-	"cmp"
 	"context"
-	"fmt"
-	"io"
 	"math/rand/v2"
 	"net"
-	"os"
 
-	"github.com/midge-mqtt/midge/event"
 	"github.com/midge-mqtt/midge/internal/trust"
 	"github.com/midge-mqtt/midge/node/internal/broker"
 	"github.com/midge-mqtt/midge/node/internal/core"
 	"github.com/midge-mqtt/midge/node/internal/listen"
-	"github.com/midge-mqtt/midge/node/internal/record"
 	"github.com/midge-mqtt/midge/store"
 )
 
@@ -55,36 +49,6 @@ func (n *Node) bind(certificates listen.Certificates) (err error) {
 	}
 	n.addresses, err = findAddresses(n.settings, n.sockets)
 	return err
-}
-
-func (n *Node) startRecording() (err error) {
-	s := n.settings
-	n.log = &logOutput{settings: s.Log, stderr: cmp.Or[io.Writer](n.config.Stderr, os.Stderr)}
-	logErr := n.log.open()
-	n.onClose(n.log.close)
-	if s.Log.File != "" && !s.Log.Stderr && logErr == nil {
-		_, _ = fmt.Fprintf(n.log.stderr, "node %s logs to %s\n", n.name, s.Log.File)
-	}
-	n.recorder, err = record.Open(record.Config{
-		Node: n.name, Path: n.folder.file("events.db"), MaxAge: s.EventMaxAge, MaxBytes: s.EventMaxBytes,
-		Log: n.log, JSON: s.Log.JSON, Logged: n.log.wants,
-	})
-	if err != nil {
-		return err
-	}
-	n.onClose(func() error {
-		n.recorder.Event(event.Event{Kind: event.NodeStopped})
-		return n.recorder.Close()
-	})
-	n.report = newReporter(n.recorder.Event)
-	n.recorder.Event(event.Event{Kind: event.NodeStarted, Address: n.MQTTAddress()})
-	if logErr != nil {
-		n.report.warn("%v", logErr)
-	}
-	for _, warning := range s.Warnings {
-		n.report.warn("%s", warning)
-	}
-	return nil
 }
 
 func (n *Node) startCore() error {

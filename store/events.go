@@ -10,9 +10,10 @@ import (
 
 	"github.com/midge-mqtt/midge/event"
 	"github.com/midge-mqtt/midge/internal/eventpack"
+	"github.com/midge-mqtt/midge/internal/sqlitefile"
 )
 
-var eventsFormat = format{name: "event log", id: 0x4d644576 /* "MdEv" */, migrations: []string{`
+var eventsFormat = sqlitefile.Format{Name: "event log", ID: 0x4d644576 /* "MdEv" */, Layout: layout, Migrations: []string{`
 	CREATE TABLE log (id TEXT NOT NULL, node TEXT NOT NULL, first_seq INTEGER NOT NULL);
 	CREATE TABLE batches (last_seq INTEGER PRIMARY KEY, last_time INTEGER NOT NULL, events BLOB NOT NULL);
 	CREATE TABLE checkpoints (seq INTEGER PRIMARY KEY, time INTEGER NOT NULL, whole_time INTEGER NOT NULL)`,
@@ -53,14 +54,14 @@ type Extent struct {
 
 // OpenEvents opens the event log of a node, and makes it if it is missing.
 func OpenEvents(path, node string) (*EventLog, error) {
-	db, err := openDatabase(path, eventsFormat, openOptions{})
+	db, err := sqlitefile.Open(path, eventsFormat, sqlitefile.Options{Verify: true})
 	if err != nil {
 		return nil, err
 	}
 	_, err = db.Exec(`INSERT INTO log SELECT ?, ?, 1 WHERE NOT EXISTS (SELECT 1 FROM log);
 		UPDATE log SET node = ?2 WHERE node <> ?2`, strings.ToLower(rand.Text()[:16]), node)
 	if err != nil {
-		return nil, errors.Join(fmt.Errorf("open event log %s: %w", path, classify(err)), db.Close())
+		return nil, errors.Join(failed("open event log "+path, err), db.Close())
 	}
 	return newEventLog(db, path)
 }
@@ -68,7 +69,7 @@ func OpenEvents(path, node string) (*EventLog, error) {
 // OpenEventsReadOnly opens an event log without changing it, also while its
 // node runs or after a crash.
 func OpenEventsReadOnly(path string) (*EventLog, error) {
-	db, err := openDatabase(path, eventsFormat, openOptions{readOnly: true})
+	db, err := sqlitefile.Open(path, eventsFormat, sqlitefile.Options{ReadOnly: true})
 	if err != nil {
 		return nil, err
 	}
@@ -79,7 +80,7 @@ func newEventLog(db *sql.DB, path string) (*EventLog, error) {
 	db.SetMaxOpenConns(4) // each has a page cache of its own
 	l := &EventLog{db: db}
 	if err := db.QueryRow("SELECT id, node FROM log").Scan(&l.id, &l.node); err != nil {
-		return nil, errors.Join(fmt.Errorf("open event log %s: %w", path, classify(err)), db.Close())
+		return nil, errors.Join(failed("open event log "+path, err), db.Close())
 	}
 	return l, nil
 }
@@ -95,7 +96,7 @@ func (l *EventLog) Close() error { return l.db.Close() }
 
 // Append stores batches, all or none.
 func (l *EventLog) Append(batches []Batch) error {
-	return failed("store events", transact(l.db, func(tx *sql.Tx) error {
+	return failed("store events", sqlitefile.Transact(l.db, func(tx *sql.Tx) error {
 		for _, b := range batches {
 			if _, err := tx.Exec("INSERT OR REPLACE INTO batches VALUES (?, ?, ?)", b.LastSeq, b.LastTime.UnixNano(), b.Packed); err != nil {
 				return err
@@ -115,7 +116,7 @@ func (l *EventLog) Append(batches []Batch) error {
 func (b Batch) Events(node string, after uint64, want func(event.Kind) bool) ([]event.Event, error) {
 	events, err := eventpack.Unpack(nil, b.Packed, want)
 	if err != nil {
-		return nil, fmt.Errorf("%w: the events up to %d: %w", ErrDamaged, b.LastSeq, err)
+		return nil, fmt.Errorf("%w: the events up to %d: %w", sqlitefile.ErrDamaged, b.LastSeq, err)
 	}
 	for len(events) > 0 && events[0].Seq <= after {
 		events = events[1:]
@@ -219,15 +220,8 @@ func (l *EventLog) Trim(before time.Time, maxBytes int64) error {
 
 // cutAt leaves the freed pages in the file, for the events to come.
 func (l *EventLog) cutAt(seq int64) error {
-	return transact(l.db, func(tx *sql.Tx) error {
+	return sqlitefile.Transact(l.db, func(tx *sql.Tx) error {
 		_, err := tx.Exec("UPDATE log SET first_seq = ?1; DELETE FROM batches WHERE last_seq < ?1; DELETE FROM checkpoints WHERE seq < ?1", seq)
 		return err
 	})
-}
-
-func failed(operation string, err error) error {
-	if err == nil {
-		return nil
-	}
-	return fmt.Errorf("%s: %w", operation, classify(err))
 }

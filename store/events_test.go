@@ -14,6 +14,7 @@ import (
 
 	"github.com/midge-mqtt/midge/event"
 	"github.com/midge-mqtt/midge/internal/eventpack"
+	"github.com/midge-mqtt/midge/internal/sqlitefile"
 )
 
 var firstDay = time.Date(2026, 3, 1, 0, 0, 0, 0, time.UTC)
@@ -107,10 +108,10 @@ func TestUnfitFilesAreRefusedAndKept(t *testing.T) {
 		spoil func(path string) error
 		want  error
 	}{
-		"newer":     {execute("PRAGMA user_version = 99"), ErrNewer},
-		"foreign":   {execute("PRAGMA application_id = 7"), ErrForeign},
-		"text":      {func(path string) error { return os.WriteFile(path, bytes.Repeat([]byte("text "), 999), 0o600) }, ErrDamaged},
-		"cut short": {func(path string) error { return os.Truncate(path, 5000) }, ErrDamaged},
+		"newer":     {execute("PRAGMA user_version = 99"), sqlitefile.ErrNewer},
+		"foreign":   {execute("PRAGMA application_id = 7"), sqlitefile.ErrForeign},
+		"text":      {func(path string) error { return os.WriteFile(path, bytes.Repeat([]byte("text "), 999), 0o600) }, sqlitefile.ErrDamaged},
+		"cut short": {func(path string) error { return os.Truncate(path, 5000) }, sqlitefile.ErrDamaged},
 	} {
 		t.Run(name, func(t *testing.T) {
 			path := filepath.Join(t.TempDir(), "events.db")
@@ -133,22 +134,6 @@ func TestReadOnlyMakesNoFile(t *testing.T) {
 	_, err := OpenEventsReadOnly(path)
 	if _, statErr := os.Stat(path); !errors.Is(err, os.ErrNotExist) || statErr == nil {
 		t.Errorf("got %v, and the file's state is %v", err, statErr)
-	}
-}
-
-func TestMigrationIsAllOrNothing(t *testing.T) {
-	path := filepath.Join(t.TempDir(), "x.db")
-	steps := []string{"CREATE TABLE t (a); INSERT INTO t VALUES (7)", "ALTER TABLE t ADD b; nonsense"}
-	if _, err := openDatabase(path, format{"test", 1, steps}, openOptions{}); err == nil {
-		t.Fatal("a broken migration passed")
-	}
-	steps[1] = "ALTER TABLE t ADD b DEFAULT 1"
-	db, err := openDatabase(path, format{"test", 1, steps}, openOptions{fsync: true, verify: true})
-	check(t, err)
-	defer db.Close()
-	var sum int
-	if check(t, db.QueryRow("SELECT sum(a + b) FROM t").Scan(&sum)); sum != 8 {
-		t.Errorf("got %d, want 8", sum)
 	}
 }
 

@@ -5,12 +5,15 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+
+	"github.com/midge-mqtt/midge/internal/sqlitefile"
 )
 
-var stateFormat = format{
-	name: "state database",
-	id:   0x4D646753, // MdgS
-	migrations: []string{`
+var stateFormat = sqlitefile.Format{
+	Name:   "state database",
+	ID:     0x4D646753, // MdgS
+	Layout: layout,
+	Migrations: []string{`
 		CREATE TABLE records (
 			id    INTEGER PRIMARY KEY,
 			space INTEGER NOT NULL,
@@ -41,14 +44,17 @@ type Change struct {
 // survives power loss; without, it survives the death of the process.
 func OpenState(path string, fsync bool) (*State, error) {
 	const connections = 3
-	db, err := openDatabase(path, stateFormat, openOptions{fsync: fsync, verify: true})
+	db, err := sqlitefile.Open(path, stateFormat, sqlitefile.Options{Fsync: fsync, Verify: true})
+	if errors.Is(err, sqlitefile.ErrDamaged) {
+		return nil, fmt.Errorf("%w; it is left untouched: restore it, or move it away to start without it", err)
+	}
 	if err != nil {
 		return nil, err
 	}
 	db.SetMaxOpenConns(connections)
 	s := &State{db: db}
 	if err := s.prepare(); err != nil {
-		return nil, errors.Join(fmt.Errorf("open %s %s: %w", stateFormat.name, path, classify(err)), s.Close())
+		return nil, errors.Join(failed("open state database "+path, err), s.Close())
 	}
 	return s, nil
 }
@@ -88,7 +94,7 @@ func (s *State) Commit(changes []Change) error {
 	_, _ = s.undo.Exec() // SQLite has often rolled back already.
 	// On a full disk, moving the log into the database may free what the next try needs.
 	_, _ = s.writer.ExecContext(context.Background(), "PRAGMA wal_checkpoint(PASSIVE)")
-	return fmt.Errorf("write the %s: %w", stateFormat.name, classify(err))
+	return failed("write the state database", err)
 }
 
 // Load returns the named records of a space. A missing one is nil.
@@ -97,7 +103,7 @@ func (s *State) Load(space byte, names []string) ([][]byte, error) {
 	for i, name := range names {
 		err := s.db.QueryRow("SELECT value FROM records WHERE space = ? AND name = ?", int64(space), []byte(name)).Scan(&values[i])
 		if err != nil && !errors.Is(err, sql.ErrNoRows) {
-			return nil, fmt.Errorf("read the %s: %w", stateFormat.name, classify(err))
+			return nil, failed("read the state database", err)
 		}
 	}
 	return values, nil
@@ -107,20 +113,20 @@ func (s *State) Load(space byte, names []string) ([][]byte, error) {
 func (s *State) Scan(space byte, visit func(name string, value []byte) error) error {
 	rows, err := s.db.Query("SELECT name, value FROM records WHERE space = ? ORDER BY name", int64(space))
 	if err != nil {
-		return classify(err)
+		return sqlitefile.Classify(err)
 	}
 	defer rows.Close()
 	for rows.Next() {
 		var name string
 		var value sql.RawBytes
 		if err := rows.Scan(&name, &value); err != nil {
-			return classify(err)
+			return sqlitefile.Classify(err)
 		}
 		if err := visit(name, value); err != nil {
 			return err
 		}
 	}
-	return classify(rows.Err())
+	return sqlitefile.Classify(rows.Err())
 }
 
 // Close closes the database.

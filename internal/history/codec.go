@@ -17,7 +17,7 @@ import (
 
 // Events are packed as in a node's database, and compressed. A state is stored as
 // gob, which matches fields by name: package event may add fields to its Node,
-// but renaming one needs a new formatVersion.
+// but renaming one needs a new format version.
 //
 // A block's times are also stored apart, so that density can read them alone. Each is
 // a varint: twice the step from the time before, plus one for a routine event.

@@ -3,22 +3,18 @@ package history
 import (
 	"database/sql"
 	"errors"
-	"fmt"
-	"net/url"
-	"os"
-	"path/filepath"
 	"strings"
 	"unique"
 
-	_ "modernc.org/sqlite" // the driver
-
 	"github.com/midge-mqtt/midge/event"
+	"github.com/midge-mqtt/midge/internal/sqlitefile"
 )
 
-const (
-	applicationID = 0x4d444748 // "MDGH"
-	formatVersion = 1
-)
+var format = sqlitefile.Format{
+	Name: "history", ID: 0x4d444748, // "MDGH"
+	Layout:     "PRAGMA page_size = 16384; PRAGMA auto_vacuum = FULL",
+	Migrations: []string{schema},
+}
 
 // The index columns come first, so that listing them never reads the blobs.
 const schema = `
@@ -26,7 +22,7 @@ CREATE TABLE blocks (
 	id INTEGER PRIMARY KEY AUTOINCREMENT, node TEXT NOT NULL, first INTEGER NOT NULL, last INTEGER NOT NULL,
 	count INTEGER NOT NULL, notable INTEGER NOT NULL, bytes INTEGER NOT NULL, kinds TEXT NOT NULL,
 	times BLOB NOT NULL, events BLOB NOT NULL);
-CREATE TABLE checkpoints (node TEXT NOT NULL, at INTEGER NOT NULL, state BLOB NOT NULL, PRIMARY KEY (node, at));`
+CREATE TABLE checkpoints (node TEXT NOT NULL, at INTEGER NOT NULL, state BLOB NOT NULL, PRIMARY KEY (node, at))`
 
 // file is the SQLite database under a History.
 type file struct {
@@ -36,49 +32,14 @@ type file struct {
 }
 
 func openFile(path string) (*file, error) {
-	path, err := filepath.Abs(path)
-	if err != nil {
-		return nil, err
-	}
-	// Client ids and topics are for the owner's eyes, and SQLite would let all read.
-	if made, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL|os.O_WRONLY, 0o600); err == nil {
-		_ = made.Close()
-	} else if !errors.Is(err, os.ErrExist) {
-		return nil, errors.Unwrap(err)
-	}
-	query := url.Values{"_pragma": {"busy_timeout(5000)", "synchronous(NORMAL)"}, "_txlock": {"immediate"}}
-	address := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/"), RawQuery: query.Encode()}
-	db, err := sql.Open("sqlite", address.String())
+	db, err := sqlitefile.Open(path, format, sqlitefile.Options{})
 	if err != nil {
 		return nil, err
 	}
 	const readers = 4
 	db.SetMaxOpenConns(readers)
 	db.SetMaxIdleConns(readers)
-	f := &file{db: db}
-	if err := f.prepare(); err != nil {
-		return nil, errors.Join(err, f.close())
-	}
-	return f, nil
-}
-
-func (f *file) prepare() error {
-	var id, version, tables int
-	err := f.db.QueryRow(`SELECT application_id, user_version, (SELECT count(*) FROM sqlite_schema)
-		FROM pragma_application_id, pragma_user_version`).Scan(&id, &version, &tables)
-	switch {
-	case err != nil:
-		return err
-	case id == 0 && tables == 0:
-		_, err = f.db.Exec(fmt.Sprintf(`PRAGMA page_size = 16384; PRAGMA auto_vacuum = FULL; PRAGMA journal_mode = WAL;
-			BEGIN; %s PRAGMA application_id = %d; PRAGMA user_version = %d; COMMIT`, schema, applicationID, formatVersion))
-		return err
-	case id != applicationID:
-		return errors.New("the file is not a Midge console's history")
-	case version > formatVersion:
-		return fmt.Errorf("it was written by a newer Midge: it has format %d, and this release reads up to %d", version, formatVersion)
-	}
-	return nil
+	return &file{db: db}, nil
 }
 
 func (f *file) close() error { return f.db.Close() }
@@ -95,7 +56,7 @@ func (f *file) write(node string, events []event.Event, checkpoint *event.Node) 
 		}
 	}
 	b.bytes = int64(len(times) + len(packed) + len(state))
-	err = f.transact(func(tx *sql.Tx) error {
+	err = sqlitefile.Transact(f.db, func(tx *sql.Tx) error {
 		err := tx.QueryRow("INSERT INTO blocks VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?) RETURNING id",
 			node, b.first, b.last, b.count, b.notable, b.bytes, joinKinds(b.kinds), times, packed).Scan(&b.id)
 		if err == nil && state != nil {
@@ -108,25 +69,13 @@ func (f *file) write(node string, events []event.Event, checkpoint *event.Node) 
 
 // dropUpTo deletes what the checkpoint at base makes needless.
 func (f *file) dropUpTo(node string, base int64) error {
-	return f.transact(func(tx *sql.Tx) error {
+	return sqlitefile.Transact(f.db, func(tx *sql.Tx) error {
 		if _, err := tx.Exec("DELETE FROM blocks WHERE node = ? AND last <= ?", node, base); err != nil {
 			return err
 		}
 		_, err := tx.Exec("DELETE FROM checkpoints WHERE node = ? AND at < ?", node, base)
 		return err
 	})
-}
-
-func (f *file) transact(work func(*sql.Tx) error) error {
-	tx, err := f.db.Begin()
-	if err != nil {
-		return err
-	}
-	if err := work(tx); err != nil {
-		_ = tx.Rollback() // SQLite has often rolled back already
-		return err
-	}
-	return tx.Commit()
 }
 
 // readEvents returns none for a block that was trimmed since the caller learned of it.

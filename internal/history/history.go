@@ -35,7 +35,7 @@ type History struct {
 func Open(path string) (*History, error) {
 	f, err := openFile(path)
 	if err != nil {
-		return nil, fmt.Errorf("open history %s: %w", path, err)
+		return nil, err
 	}
 	h := &History{file: f}
 	if h.tracks, err = loadTracks(f); err != nil {

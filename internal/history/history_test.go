@@ -229,7 +229,7 @@ func TestOtherFilesAreRefusedAndKept(t *testing.T) {
 	t.Parallel()
 	for statement, want := range map[string]string{
 		"PRAGMA user_version = 2":   "newer Midge",
-		"PRAGMA application_id = 7": "not a Midge console's history",
+		"PRAGMA application_id = 7": "not the expected kind of Midge database",
 	} {
 		path := filepath.Join(t.TempDir(), "history.db")
 		open(t, path).Close()

@@ -12,11 +12,9 @@ import (
 
 	"github.com/midge-mqtt/midge/event"
 	"github.com/midge-mqtt/midge/internal/scratch"
+	"github.com/midge-mqtt/midge/internal/sqlitefile"
 	"github.com/midge-mqtt/midge/store"
 )
-
-// walSuffix names the file that holds a database's latest changes while its node runs, and after a crash.
-const walSuffix = "-wal"
 
 // readDatabase reads a node's event log in place if the node may be running.
 // Otherwise it reads a copy, as SQLite makes files beside any database that it
@@ -24,7 +22,7 @@ const walSuffix = "-wal"
 func (f *sourceFile) readDatabase(in *input) error {
 	f.source().Format = "Midge database"
 	// Closing a file drops all of a process's locks on it, so the input is closed only after SQLite is done.
-	if _, err := os.Stat(in.path + walSuffix); in.path != "" && err == nil {
+	if _, err := os.Stat(in.path + sqlitefile.WALSuffix); in.path != "" && err == nil {
 		if log, err := store.OpenEventsReadOnly(in.path); err == nil {
 			return errors.Join(f.copyEvents(log), log.Close())
 		}
@@ -40,10 +38,10 @@ func (f *sourceFile) readDatabase(in *input) error {
 	}
 	log, err := store.OpenEventsReadOnly(path)
 	switch {
-	case errors.Is(err, store.ErrForeign):
+	case errors.Is(err, sqlitefile.ErrForeign):
 		return fmt.Errorf("this database is not a node's event log: open the data folder, or its %s", eventsFile)
-	case errors.Is(err, store.ErrDamaged):
-		return store.ErrDamaged
+	case errors.Is(err, sqlitefile.ErrDamaged):
+		return sqlitefile.ErrDamaged
 	case err != nil:
 		return cmp.Or(errors.Unwrap(err), err) // without the name of the copy
 	}
@@ -54,14 +52,14 @@ func copyDatabase(in *input, to string) error {
 	if err := copyToFile(in, to); err != nil || in.path == "" {
 		return err
 	}
-	wal, err := os.Open(in.path + walSuffix)
+	wal, err := os.Open(in.path + sqlitefile.WALSuffix)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil
 	} else if err != nil {
 		return err
 	}
 	defer wal.Close()
-	return copyToFile(wal, to+walSuffix)
+	return copyToFile(wal, to+sqlitefile.WALSuffix)
 }
 
 func copyToFile(from io.Reader, path string) error {

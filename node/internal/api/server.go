@@ -56,14 +56,13 @@ type Server struct {
 	workers sync.WaitGroup
 }
 
-// Start starts the recorder's periodic work and $SYS, and returns the handler.
+// Start starts to publish $SYS, and returns the handler.
 func Start(config Config) *Server {
 	s := &Server{
 		config: config, node: inspect.New(config.Name, config.Core), recorder: config.Recorder,
 		started: time.Now(), hosts: ownNames(config), mux: http.NewServeMux(),
 	}
 	s.ctx, s.stop = context.WithCancel(context.Background())
-	s.recorder.Start(s.node)
 	s.metrics = newMetricsHandler(s)
 	s.register(routes())
 	if config.SysInterval > 0 {
@@ -80,7 +79,6 @@ func (s *Server) Close() {
 	s.stop()
 	s.closing.Unlock()
 	s.workers.Wait()
-	s.recorder.Stop()
 	s.peers.close()
 }
 

@@ -25,8 +25,8 @@ import (
 
 // The bounds of the event log when Config gives none.
 const (
-	DefaultMaxAge   = 7 * 24 * time.Hour
-	DefaultMaxBytes = 256 << 20
+	defaultMaxAge   = 7 * 24 * time.Hour
+	defaultMaxBytes = 256 << 20
 )
 
 // Config says where a node's events go.
@@ -120,7 +120,7 @@ func open(config Config, log eventLog) (*Recorder, error) {
 	if err != nil {
 		return nil, errors.Join(err, log.Close())
 	}
-	config.MaxAge, config.MaxBytes = cmp.Or(config.MaxAge, DefaultMaxAge), cmp.Or(config.MaxBytes, DefaultMaxBytes)
+	config.MaxAge, config.MaxBytes = cmp.Or(config.MaxAge, defaultMaxAge), cmp.Or(config.MaxBytes, defaultMaxBytes)
 	r := &Recorder{
 		config: config, log: log, counter: newCounter(), buffer: newBuffer(extent.LastSeq), self: event.NewNode(config.Node),
 		changed: make(chan struct{}), wake: make(chan struct{}, 1),

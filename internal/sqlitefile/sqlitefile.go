@@ -1,7 +1,7 @@
-// Package store keeps a node's data in SQLite: its events, and its sessions and
-// retained messages. It owns the file formats and their migrations, and calls
-// only package event.
-package store
+// Package sqlitefile opens Midge's SQLite files. It tells their kinds and format
+// versions apart, migrates them, and leaves alone a file that it cannot use. It
+// calls no other part of Midge.
+package sqlitefile
 
 import (
 	"database/sql"
@@ -17,6 +17,11 @@ import (
 	sqlite3 "modernc.org/sqlite/lib"
 )
 
+const useWAL = "PRAGMA journal_mode = WAL"
+
+// WALSuffix names the file that holds a database's latest changes while it is open, and after a crash.
+const WALSuffix = "-wal"
+
 // Why a database cannot be opened. In each case the file is left as it is.
 var (
 	ErrDamaged = errors.New("the database is damaged")
@@ -24,50 +29,50 @@ var (
 	ErrNewer   = errors.New("the database was written by a newer Midge")
 )
 
-// format describes one kind of database.
-type format struct {
-	// name says what the file holds, for messages.
-	name string
-	// id is the file's application_id, which tells the kinds apart.
-	id int32
-	// migrations[i] takes the schema from version i to i+1. Released ones never change.
-	migrations []string
+// Format describes one kind of database.
+type Format struct {
+	// Name says what the file holds, for messages.
+	Name string
+	// ID is the file's application_id, which tells the kinds apart.
+	ID int32
+	// Layout, if set, has the pragmas that only an empty file takes, such as page_size.
+	Layout string
+	// Migrations[i] takes the schema from version i to i+1. Released ones never change.
+	Migrations []string
 }
 
-// openOptions says how a database is opened.
-type openOptions struct {
-	// readOnly needs the file to exist, and never changes it.
-	readOnly bool
-	// fsync makes a commit survive power loss, not only the death of the process.
-	fsync bool
-	// verify reads the whole file for damage before anything is written to it.
-	verify bool
+// Options says how a database is opened.
+type Options struct {
+	// ReadOnly needs the file to exist, and never changes it.
+	ReadOnly bool
+	// Fsync makes a commit survive power loss, not only the death of the process.
+	Fsync bool
+	// Verify reads the whole file for damage before anything is written to it.
+	Verify bool
 }
 
-// openDatabase opens the database at path, making or migrating it as needed.
-func openDatabase(path string, f format, o openOptions) (*sql.DB, error) {
+// Open opens the database at path, making or migrating it as needed.
+func Open(path string, f Format, o Options) (*sql.DB, error) {
 	db, err := connect(path, o)
 	if err == nil {
 		if err = prepare(db, f, o); err != nil {
 			_ = db.Close()
 		}
 	}
-	if err = classify(err); errors.Is(err, ErrDamaged) {
-		return nil, fmt.Errorf("open %s %s: %w; it is left untouched: restore it, or move it away to start without it", f.name, path, err)
-	} else if err != nil {
-		return nil, fmt.Errorf("open %s %s: %w", f.name, path, err)
+	if err != nil {
+		return nil, fmt.Errorf("open %s %s: %w", f.Name, path, Classify(err))
 	}
 	return db, nil
 }
 
-func connect(path string, o openOptions) (*sql.DB, error) {
+func connect(path string, o Options) (*sql.DB, error) {
 	path, err := filepath.Abs(path)
 	if err != nil {
 		return nil, err
 	}
 	query := url.Values{"_pragma": {"busy_timeout(5000)"}}
 	flags := os.O_RDONLY
-	if o.readOnly {
+	if o.ReadOnly {
 		query.Set("mode", "ro")
 	} else {
 		flags = os.O_RDWR | os.O_CREATE
@@ -96,20 +101,20 @@ func touch(path string, flags int) error {
 	return file.Close()
 }
 
-func (o openOptions) synchronous() int {
+func (o Options) synchronous() int {
 	const normal, full = 1, 2
-	if o.fsync {
+	if o.Fsync {
 		return full
 	}
 	return normal
 }
 
-func prepare(db *sql.DB, f format, o openOptions) error {
+func prepare(db *sql.DB, f Format, o Options) error {
 	version, err := identify(db, f)
 	if err != nil {
 		return err
 	}
-	if o.verify {
+	if o.Verify {
 		var verdict string
 		if err := db.QueryRow("PRAGMA quick_check(1)").Scan(&verdict); err != nil {
 			return err
@@ -118,20 +123,26 @@ func prepare(db *sql.DB, f format, o openOptions) error {
 			return fmt.Errorf("%w (%s)", ErrDamaged, strings.Join(strings.Fields(verdict), " "))
 		}
 	}
-	if o.readOnly {
+	if o.ReadOnly {
 		if version == 0 {
 			return fmt.Errorf("%w: it is empty", ErrForeign)
 		}
 		return nil
 	}
-	if err := configure(db, version == 0, o); err != nil {
+	if version == 0 && f.Layout != "" {
+		// One call, as the pool may give the next another connection, which knows nothing of these.
+		if _, err := db.Exec(f.Layout + "; " + useWAL); err != nil {
+			return err
+		}
+	}
+	if err := configure(db, o); err != nil {
 		return err
 	}
 	return migrate(db, f, version)
 }
 
 // identify returns the file's format version, which is 0 for an empty file.
-func identify(db *sql.DB, f format) (int, error) {
+func identify(db *sql.DB, f Format) (int, error) {
 	var id int32
 	var version, tables int
 	err := db.QueryRow(`SELECT application_id, user_version, (SELECT count(*) FROM sqlite_schema)
@@ -141,22 +152,18 @@ func identify(db *sql.DB, f format) (int, error) {
 		return 0, err
 	case id == 0 && version == 0 && tables == 0:
 		return 0, nil
-	case id != f.id || version < 1:
+	case id != f.ID || version < 1:
 		return 0, ErrForeign
-	case version > len(f.migrations):
-		return 0, fmt.Errorf("%w: it has format %d, and this release reads up to %d", ErrNewer, version, len(f.migrations))
+	case version > len(f.Migrations):
+		return 0, fmt.Errorf("%w: it has format %d, and this release reads up to %d", ErrNewer, version, len(f.Migrations))
 	}
 	return version, nil
 }
 
 // configure switches to WAL, and reads the settings back, since SQLite ignores
 // a pragma that it does not know or cannot honour.
-func configure(db *sql.DB, empty bool, o openOptions) error {
-	settings := "PRAGMA journal_mode = WAL"
-	if empty {
-		settings = "PRAGMA auto_vacuum = INCREMENTAL; " + settings
-	}
-	if _, err := db.Exec(settings); err != nil {
+func configure(db *sql.DB, o Options) error {
+	if _, err := db.Exec(useWAL); err != nil {
 		return err
 	}
 	var journal string
@@ -168,11 +175,11 @@ func configure(db *sql.DB, empty bool, o openOptions) error {
 	return err
 }
 
-func migrate(db *sql.DB, f format, version int) error {
-	for ; version < len(f.migrations); version++ {
-		stamp := fmt.Sprintf(";PRAGMA application_id = %d; PRAGMA user_version = %d", f.id, version+1)
-		err := transact(db, func(tx *sql.Tx) error {
-			_, err := tx.Exec(f.migrations[version] + stamp)
+func migrate(db *sql.DB, f Format, version int) error {
+	for ; version < len(f.Migrations); version++ {
+		stamp := fmt.Sprintf(";PRAGMA application_id = %d; PRAGMA user_version = %d", f.ID, version+1)
+		err := Transact(db, func(tx *sql.Tx) error {
+			_, err := tx.Exec(f.Migrations[version] + stamp)
 			return err
 		})
 		if err != nil {
@@ -182,8 +189,8 @@ func migrate(db *sql.DB, f format, version int) error {
 	return nil
 }
 
-// transact runs work in a transaction, and commits it unless work fails.
-func transact(db *sql.DB, work func(*sql.Tx) error) error {
+// Transact runs work in a Transaction, and commits it unless work fails.
+func Transact(db *sql.DB, work func(*sql.Tx) error) error {
 	tx, err := db.Begin()
 	if err != nil {
 		return err
@@ -195,8 +202,8 @@ func transact(db *sql.DB, work func(*sql.Tx) error) error {
 	return tx.Commit()
 }
 
-// classify marks SQLite's reports of a damaged file with ErrDamaged.
-func classify(err error) error {
+// Classify marks SQLite's reports of a damaged file with ErrDamaged.
+func Classify(err error) error {
 	const primaryCode = 0xff
 	if e, ok := errors.AsType[*sqlite.Error](err); ok {
 		if code := e.Code() & primaryCode; code == sqlite3.SQLITE_CORRUPT || code == sqlite3.SQLITE_NOTADB {
@@ -204,4 +211,15 @@ func classify(err error) error {
 		}
 	}
 	return err
+}
+
+// Rename moves a closed database together with its latest changes.
+func Rename(from, to string) error {
+	// The database goes last: SQLite would discard changes that it found without one.
+	for _, suffix := range []string{"-shm", WALSuffix, ""} {
+		if err := os.Rename(from+suffix, to+suffix); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+	}
+	return nil
 }
