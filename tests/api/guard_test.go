@@ -58,8 +58,9 @@ func TestClientRefusesANodeWithAnotherKey(t *testing.T) {
 
 func TestStreamEndsWithItsToken(t *testing.T) {
 	t.Parallel()
+	node := shared(t).Nodes[0] // first, or the token could expire while the cluster starts
 	token := must(trust.Derive(harness.Secret))(t).NewToken(trust.Viewer, time.Now().Add(2*time.Second))
-	client := must(nodeapi.NewClient(shared(t).Nodes[0].HTTP, token))(t)
+	client := must(nodeapi.NewClient(node.HTTP, token))(t)
 	err := client.Follow(patient(t), nodeapi.Position{}, nodeapi.Follower{Events: func([]event.Event, nodeapi.Position) error { return nil }})
 	expectText(t, err.Error(), "expired")
 }
@@ -81,11 +82,14 @@ func TestBadRequestsNameTheCause(t *testing.T) {
 		{"GET /topics?filter=a/%23/b", "", 400, "topic filter"},
 		{"GET /events?after=-1", "", 400, "sequence number"},
 		{"GET /events?tag=OTHER", "", 400, "TOPIC_TABLE"},
+		{"GET /events?kind=link-up,link-dwon", "", 400, "link-dwon"},
 		{"GET /events?since=yesterday", "", 400, "RFC 3339"},
 		{"GET /events/stream", "", 400, "WebSocket"},
 		{"GET /explain?topic=a/%2B", "", 400, "without + or #"},
 		{"GET /retains?filter=$share/g/a", "", 400, "$share"},
 		{"DELETE /retains", "", 400, "filter is missing"},
+		{"DELETE /retains?filter=%23&q=few", "", 400, `no parameter "q"`},
+		{"POST /mqtt/publish?retain=true", `{"topic":"a"}`, 400, `no parameter "retain"`},
 		{"DELETE /clients/nobody", "", 404, "nobody"},
 		{"DELETE /nodes/node2", "", 409, "node2"},
 		{"POST /nodes/node9/drain", "", 404, "node9"},
@@ -106,4 +110,5 @@ func TestBadRequestsNameTheCause(t *testing.T) {
 			expectRefusal(t, send(t, node, method, nodeapi.Prefix+path, c.body, "Authorization", bearer(t, "admin")), c.status, c.cause)
 		})
 	}
+	expectRefusal(t, send(t, node, http.MethodGet, "/debug/pprof/haep", "", "Authorization", bearer(t, "admin")), http.StatusNotFound, "haep")
 }

@@ -6,6 +6,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/midge-mqtt/midge/internal/nodeapi"
@@ -26,10 +27,16 @@ type call struct {
 	query url.Values
 }
 
-func (c *call) parseQuery(params []param) error {
+func (c *call) parseQuery(params []param, isAction bool) error {
 	given, err := url.ParseQuery(c.URL.RawQuery)
 	if err != nil {
 		return refuse(http.StatusBadRequest, "the query is malformed: %v", err)
+	}
+	// A misspelt parameter may only widen a list, but an action would then change more than was meant.
+	for name := range given {
+		if isAction && !slices.ContainsFunc(params, func(p param) bool { return p.name == name }) {
+			return refuse(http.StatusBadRequest, "this action takes no parameter %q, so nothing was done", name)
+		}
 	}
 	c.query = url.Values{}
 	for _, p := range params {

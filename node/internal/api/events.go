@@ -18,7 +18,7 @@ const maxBulkPerPage = 100
 var eventParams = []param{
 	afterParam, searchParam, clientParam,
 	{name: "tag", kind: tagName, about: "Only events with this tag."},
-	{name: "kind", kind: anyText, about: "Only these kinds, with commas between."},
+	{name: "kind", kind: kindNames, about: "Only these kinds, with commas between."},
 	{name: "routine", kind: boolean, about: "false leaves out traffic counts, snapshots and the parts of tables."},
 	{name: "since", kind: moment, about: "Only events from this time on."},
 }

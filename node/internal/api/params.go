@@ -1,6 +1,7 @@
 package api
 
 import (
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -50,11 +51,14 @@ var (
 		_, _, shared := topic.SplitShared(s)
 		return !shared && topic.ValidFilter(s)
 	}}
-	boolean  = valueKind{"boolean", "true or false", parses(strconv.ParseBool)}
-	sequence = valueKind{"integer", "a sequence number", parses(parseSeq)}
-	moment   = valueKind{"string", "a time in RFC 3339, such as 2026-03-01T12:00:00Z", parses(parseTime)}
-	cursor   = valueKind{"string", "a cursor from a Link header", parses(parseCursor)}
-	tagName  = valueKind{"string", "CLUSTER, HANDSHAKE, TOPIC_TABLE or CLIENT", parses(event.ParseTag)}
+	boolean   = valueKind{"boolean", "true or false", parses(strconv.ParseBool)}
+	sequence  = valueKind{"integer", "a sequence number", parses(parseSeq)}
+	moment    = valueKind{"string", "a time in RFC 3339, such as 2026-03-01T12:00:00Z", parses(parseTime)}
+	cursor    = valueKind{"string", "a cursor from a Link header", parses(parseCursor)}
+	tagName   = valueKind{"string", "CLUSTER, HANDSHAKE, TOPIC_TABLE or CLIENT", parses(event.ParseTag)}
+	kindNames = valueKind{"string", "kinds of events with commas between, such as link-up,link-down", func(s string) bool {
+		return !slices.ContainsFunc(strings.Split(s, ","), func(kind string) bool { return event.Kind(kind).Tag() == "" })
+	}}
 	pageSize = valueKind{"integer", "a number from 1 to " + strconv.Itoa(maxLimit), func(s string) bool {
 		n, err := strconv.Atoi(s)
 		return err == nil && n >= 1 && n <= maxLimit

@@ -3,6 +3,7 @@ package api
 import (
 	"net/http"
 	"net/http/pprof"
+	profiles "runtime/pprof"
 	"slices"
 
 	"github.com/midge-mqtt/midge/event"
@@ -34,6 +35,10 @@ func get(path string, serve func(*Server, *call) error, result any, summary stri
 
 func action(method, path string, serve func(*Server, *call) error, summary string, params ...param) route {
 	return route{method: method, path: path, role: trust.Admin, serve: serve, result: nodeapi.Done{}, summary: summary, params: params}
+}
+
+func (rt route) isAction() bool {
+	return rt.method == http.MethodPost || rt.method == http.MethodDelete
 }
 
 func (rt route) openTo(role trust.Role) route {
@@ -139,6 +144,9 @@ func (s *Server) profile(c *call) error {
 	case "trace":
 		pprof.Trace(c.w, c.Request)
 	default:
+		if profiles.Lookup(name) == nil {
+			return refuse(http.StatusNotFound, "no profile is named %q; try profile, heap, goroutine or trace", name)
+		}
 		pprof.Handler(name).ServeHTTP(c.w, c.Request)
 	}
 	return nil

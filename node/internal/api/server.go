@@ -127,7 +127,7 @@ func (s *Server) handler(rt route) http.Handler {
 		c := &call{Request: r, w: w}
 		err := s.admit(c, rt.role)
 		if err == nil {
-			err = c.parseQuery(rt.params)
+			err = c.parseQuery(rt.params, rt.isAction())
 		}
 		if err == nil {
 			err = rt.serve(s, c)
