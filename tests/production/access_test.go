@@ -112,11 +112,9 @@ func TestASessionNeverPassesToAnotherUser(t *testing.T) {
 		root.Publish("house/heir", "for alice", 1)
 
 		// root may read everything, so only the session's user can keep the message from it.
-		other := raw.Dial(t, there.MQTT, 5)
-		if connack := other.Connect(as("root", "pw", raw.Persistent(5, id))); connack.Reason == 0 {
-			harness.Equal(t, "session present", connack.Present, false)
-			other.ExpectQuiet()
-		}
+		other := login(t, there, "root", raw.Persistent(5, id))
+		harness.Equal(t, "session present", other.Connack.Present, false)
+		other.ExpectQuiet()
 	}
 }
 

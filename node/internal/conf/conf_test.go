@@ -101,6 +101,20 @@ func TestAnonymousIsTheDefaultOnlyWhereNothingIsGuarded(t *testing.T) {
 	}
 }
 
+func TestAListenersOwnKeysBeatTheSharedOnesAndYieldToFlags(t *testing.T) {
+	const text = "password_file p\nauto_id_prefix all-\nlistener 1\nlistener 2\nlistener_allow_anonymous true\nlistener_auto_id_prefix own-"
+	for flag, want := range map[string]string{
+		"http=3":                "default p false all-; listener2 p true own-; ",
+		"allow_anonymous=false": "default p false all-; default p false own-; ",
+	} {
+		got := ""
+		for _, l := range mustLoad(t, text, flag).Listeners {
+			got += fmt.Sprintf("%s %s %t %s; ", l.Rules.Name, l.Security.PasswordFile, l.Security.AllowAnonymous, l.Rules.AssignedIDPrefix)
+		}
+		equal(t, flag, got, want)
+	}
+}
+
 func TestLimits(t *testing.T) {
 	l := mustLoad(t, "max_queued_messages\t5 # few\nmax_queued_bytes 2 MiB\nmax_inflight_messages 0\nmax_keepalive 65535\n"+
 		"persistent_client_expiration 2m\nmessage_size_limit 100\nconnect_timeout 3\nretain_available false", "max_queued_messages=7").Limits
@@ -122,6 +136,8 @@ func TestRefusals(t *testing.T) {
 		"listener 1\nallow_anonymous false":   "needs a password_file",
 		"plugin /x.so":                        "m.conf:1: plugin cannot be honoured",
 		"auth_opt_db x":                       "loads no plugins",
+		"accept_protocol_versions 5":          "cannot be honoured",
+		"global_max_clients 9":                "use global_max_connections",
 		"psk_file x":                          "no TLS-PSK",
 		"mount_point a/":                      "does not prefix topics",
 		"upgrade_outgoing_qos true":           "never raises",
@@ -149,7 +165,8 @@ func TestRefusals(t *testing.T) {
 }
 
 func TestHarmlessKeysWarn(t *testing.T) {
-	s := mustLoad(t, "set_tcp_nodelay true\nqueue_qos0_messages false\nautosave_interval 5\npersistence false\nnode_name far\nnode_address 192.0.2.1")
+	s := mustLoad(t, "set_tcp_nodelay true\nqueue_qos0_messages false\nautosave_interval 5\npersistence false\nnode_name far\nnode_address 192.0.2.1\n"+
+		"global_max_clients -1\naccept_protocol_versions 3,4,5")
 	var places []string
 	for _, warning := range s.Warnings {
 		places = append(places, strings.Fields(warning)[0])
@@ -172,14 +189,16 @@ func TestIncludesEnvironmentAndFlagsInThatOrder(t *testing.T) {
 		}
 	}
 	s, err := Load(Source{
-		File:        filepath.Join(dir, "main.conf"),
-		Environment: []string{"MIDGE_CLUSTER=two", "MIDGE_NAME=two", "MIDGE_PORT=tcp://10.0.0.1:1883", "MIDGE_TOKEN=x", "MIDGE_TOPIC=t"},
-		Flags:       []Setting{{Key: "name", Value: "three"}},
+		File: filepath.Join(dir, "main.conf"),
+		Environment: []string{"MIDGE_CLUSTER=two", "MIDGE_NAME=two", "MIDGE_PORT=tcp://10.0.0.1:1883", "MIDGE_TOKEN=x", "MIDGE_TOPIC=t",
+			"MIDGE_SECRET=x", "MIDGE_CONFIG=x", "MIDGE_ATTACH=x", "MIDGE_ACL_FIEL=acl"},
+		Flags: []Setting{{Key: "name", Value: "three"}},
 	})
 	if err != nil {
 		t.Fatal(err)
 	}
 	equal(t, "settings", fmt.Sprint(s.SysInterval, " ", s.Cluster, " ", s.Name, " ", s.DataDir), "3s two three /var/lib/m/midge")
+	equal(t, "warnings", s.Warnings, []string{"MIDGE_ACL_FIEL has no effect; did you mean MIDGE_ACL_FILE?"})
 	equal(t, "a file beside the configuration", s.Listeners[0].Security.ACLFile, filepath.Join(dir, "acl"))
 }
 

@@ -31,6 +31,14 @@ func (p *parser) implicitListener() *Listener {
 	return p.implicit
 }
 
+// declared returns the listeners so far, with the default one if a key has set something of it.
+func (p *parser) declared() []*Listener {
+	if p.implicit == nil {
+		return p.Listeners
+	}
+	return append([]*Listener{p.implicit}, p.Listeners...)
+}
+
 var listenerKeys = map[string]setter{
 	"listener": addListener,
 	"port": func(p *parser, v string) (err error) {
@@ -181,9 +189,19 @@ func setCiphers(p *parser, value string) error {
 }
 
 var securityKeys = map[string]setter{
-	"per_listener_settings": setPerListener,
-	"clientid_prefixes":     func(p *parser, v string) error { p.prefixes = []string{word(v)}; return nil },
-	"allow_anonymous": secure(func(_ *parser, s *Security, v string) error {
+	"per_listener_settings":   setPerListener,
+	"clientid_prefixes":       func(p *parser, v string) error { p.prefixes = []string{word(v)}; return nil },
+	"listener_auto_id_prefix": func(p *parser, v string) error { p.listener().idPrefix = word(v); return nil },
+	"listener_allow_anonymous": func(p *parser, v string) error {
+		p.listener().anonymous = new(bool)
+		return setBool(p.listener().anonymous, v)
+	},
+	"allow_anonymous": secure(func(p *parser, s *Security, v string) error {
+		if p.overriding {
+			for _, l := range p.declared() {
+				l.anonymous = nil
+			}
+		}
 		s.anonymousGiven = true
 		return setBool(&s.AllowAnonymous, v)
 	}),
@@ -219,10 +237,7 @@ func secure(set func(p *parser, s *Security, value string) error) setter {
 		if !p.overriding || len(p.Listeners) == 0 {
 			return set(p, &p.listener().Security, value)
 		}
-		for _, l := range append([]*Listener{p.implicit}, p.Listeners...) {
-			if l == nil {
-				continue
-			}
+		for _, l := range p.declared() {
 			if err := set(p, &l.Security, value); err != nil {
 				return err
 			}

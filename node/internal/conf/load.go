@@ -3,7 +3,6 @@ package conf
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -42,7 +41,7 @@ func Load(source Source) (*Settings, error) {
 		}
 		p.readFile(source.File, lines)
 	}
-	p.override(fromEnvironment(source.Environment))
+	p.override(p.fromEnvironment(source.Environment))
 	p.override(source.Flags)
 	return p.finish()
 }
@@ -145,14 +144,20 @@ func exists(path string) bool {
 // gives every pod MIDGE_PORT once a service is named midge.
 var notFromEnvironment = []string{"port", "user", "protocol"}
 
-func fromEnvironment(environment []string) []Setting {
+// fromEnvironment passes over other variables, as the prefix is not for settings alone, but warns of a near miss.
+func (p *parser) fromEnvironment(environment []string) []Setting {
 	var settings []Setting
 	for _, variable := range slices.Sorted(slices.Values(environment)) {
 		name, value, _ := strings.Cut(variable, "=")
 		suffix, ours := strings.CutPrefix(name, envPrefix)
 		key := strings.ToLower(suffix)
-		if ours && value != "" && setterOf(key) != nil && !slices.Contains(notFromEnvironment, key) {
+		if !ours || value == "" || slices.Contains(notFromEnvironment, key) {
+			continue
+		}
+		if setterOf(key) != nil {
 			settings = append(settings, Setting{Key: key, Value: value, Place: name})
+		} else if meant := nearestKey(key); meant != "" {
+			p.Warnings = append(p.Warnings, fmt.Sprintf("%s has no effect; did you mean %s?", name, envPrefix+strings.ToUpper(meant)))
 		}
 	}
 	return settings
@@ -217,44 +222,4 @@ func (p *parser) finish() (*Settings, error) {
 		return nil, err
 	}
 	return &p.Settings, nil
-}
-
-func unknownKey(key string) error {
-	if name, value, found := strings.Cut(key, "="); found && setterOf(name) != nil {
-		return fmt.Errorf("write %q, with a space and no '='", name+" "+value)
-	}
-	best, bestDistance := "", min(3, len(key)/3+1)
-	for _, table := range setterTables() {
-		for _, known := range slices.Sorted(maps.Keys(table)) {
-			if len(key) > len(known)+bestDistance {
-				continue
-			}
-			if d := editDistance(strings.ToLower(key), known); d < bestDistance {
-				best, bestDistance = known, d
-			}
-		}
-	}
-	if best != "" {
-		return fmt.Errorf("unknown setting %q; did you mean %s?", key, best)
-	}
-	return fmt.Errorf("unknown setting %.60q", key)
-}
-
-// editDistance is Levenshtein's, over bytes.
-func editDistance(a, b string) int {
-	row := make([]int, len(b)+1)
-	for j := range row {
-		row[j] = j
-	}
-	for i := range len(a) {
-		diagonal := row[0]
-		row[0] = i + 1
-		for j := range len(b) {
-			if a[i] != b[j] {
-				diagonal++
-			}
-			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
-		}
-	}
-	return row[len(b)]
 }

@@ -16,7 +16,7 @@ func (s *Settings) Reloaded(newer *Settings) (merged *Settings, complete bool) {
 		if i < 0 {
 			return
 		}
-		l.Security = newer.Listeners[i].Security
+		l.Security, l.anonymous = newer.Listeners[i].Security, newer.Listeners[i].anonymous
 		if t := newer.Listeners[i].TLS; t.sameKind(l.TLS) {
 			l.TLS = t
 		}

@@ -191,11 +191,16 @@ func (p *parser) resolveSecurity() {
 		// Sessions keep this name, so it must be the same on nodes whose ports differ.
 		l.Rules.Name = fmt.Sprintf("listener%d", i+1)
 		if !p.perListener {
-			l.Rules.Name, l.Security = SharedRules, p.security
+			if l.Security = p.security; l.anonymous == nil {
+				l.Rules.Name = SharedRules
+			}
 		}
 		s := &l.Security
+		if l.anonymous != nil {
+			s.AllowAnonymous, s.anonymousGiven = *l.anonymous, true
+		}
 		s.ClientIDPrefixes = p.prefixes
-		l.Rules.RefuseEmptyID, l.Rules.AssignedIDPrefix = s.refuseEmptyID, cmp.Or(s.assignedIDPrefix, "auto-")
+		l.Rules.RefuseEmptyID, l.Rules.AssignedIDPrefix = s.refuseEmptyID, cmp.Or(l.idPrefix, s.assignedIDPrefix, "auto-")
 	}
 	open := slices.ContainsFunc(p.Listeners, func(l *Listener) bool { return !l.Local() || l.Security.PasswordFile != "" })
 	for _, l := range p.Listeners {

@@ -18,7 +18,7 @@ const (
 	loopbackHost    = "127.0.0.1"
 )
 
-// SharedRules is the Rules.Name of every listener unless per_listener_settings is on.
+// SharedRules is the Rules.Name of every listener that has no access settings of its own.
 const SharedRules = "default"
 
 // Settings is everything that a node is told, with defaults filled in.
@@ -115,6 +115,9 @@ type Listener struct {
 	Rules          broker.Listener
 
 	device string
+	// anonymous and idPrefix are set by the listener_ keys, which beat those of Security.
+	anonymous *bool
+	idPrefix  string
 }
 
 // Local says whether only this machine can reach the listener.

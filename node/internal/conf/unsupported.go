@@ -46,6 +46,8 @@ var ignored = map[string]string{
 	"max_topic_alias_broker":   "Midge uses as many aliases as a client allows",
 	"packet_buffer_size":       "buffers grow as needed",
 	"set_tcp_nodelay":          "TCP_NODELAY is always on, and Midge batches its writes itself",
+	"retain_expiry_interval":   "a retained message is removed at the moment it expires",
+	"enable_control_api":       "Midge has no $CONTROL topics; use its HTTP routes",
 	"websockets_headers_size":  "headers may be up to 32 KiB",
 	"websockets_log_level":     "Midge does not use libwebsockets",
 
@@ -65,22 +67,29 @@ var refused = map[string]string{
 	"plugin": noPlugins, "plugin_*": noPlugins, "global_plugin": noPlugins, "auth_plugin": noPlugins, "auth_opt_*": noPlugins,
 	"psk_file": noPSK, "psk_hint": noPSK,
 	"tls_engine": noEngine, "tls_engine_kpass_sha1": noEngine, "tls_keyform": noEngine,
-	"connection":           noBridges,
-	"mount_point":          "Midge does not prefix topics, so this listener's clients would see those of all others; confine them with acl_file",
-	"queue_qos0_messages":  "Midge keeps no QoS 0 messages for offline sessions; publish and subscribe at QoS 1",
-	"upgrade_outgoing_qos": "Midge never raises a message's QoS (MQTT-3.8.4-8); publish at the QoS that you need",
+	"connection":                      noBridges,
+	"accept_protocol_versions":        "every listener takes MQTT 3.1, 3.1.1 and 5",
+	"disable_client_cert_date_checks": "Midge always checks a certificate's dates, so clients with expired ones would be locked out",
+	"global_max_clients":              "Midge does not limit offline sessions by number; use global_max_connections and persistent_client_expiration",
+	"mount_point":                     "Midge does not prefix topics, so this listener's clients would see those of all others; confine them with acl_file",
+	"queue_qos0_messages":             "Midge keeps no QoS 0 messages for offline sessions; publish and subscribe at QoS 1",
+	"upgrade_outgoing_qos":            "Midge never raises a message's QoS (MQTT-3.8.4-8); publish at the QoS that you need",
 }
 
 // agreeable has the values at which an ignored or refused key asks for what Midge does anyway.
 var agreeable = map[string][]string{
-	"allow_duplicate_messages": {"false", "0"},
-	"check_retain_source":      {"false", "0"},
-	"log_timestamp":            {"true", "1"},
-	"max_inflight_bytes":       {"0"},
-	"queue_qos0_messages":      {"false", "0"},
-	"set_tcp_nodelay":          {"true", "1"},
-	"tls_keyform":              {"pem"},
-	"upgrade_outgoing_qos":     {"false", "0"},
+	"accept_protocol_versions":        {"3,4,5", "3, 4, 5"},
+	"allow_duplicate_messages":        {"false", "0"},
+	"disable_client_cert_date_checks": {"false", "0"},
+	"enable_control_api":              {"false", "0"},
+	"global_max_clients":              {"-1"},
+	"check_retain_source":             {"false", "0"},
+	"log_timestamp":                   {"true", "1"},
+	"max_inflight_bytes":              {"0"},
+	"queue_qos0_messages":             {"false", "0"},
+	"set_tcp_nodelay":                 {"true", "1"},
+	"tls_keyform":                     {"pem"},
+	"upgrade_outgoing_qos":            {"false", "0"},
 }
 
 var bridgeKeys = strings.Fields(`address addresses cleansession clientid idle_timeout keepalive_interval
