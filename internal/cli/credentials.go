@@ -70,7 +70,8 @@ func (f *tokenFlags) add(cmd *cobra.Command) {
 	f.secret.add(cmd)
 }
 
-// given returns the token from --token-file or MIDGE_TOKEN, and "" when there is none.
+// given returns the token from --token-file or MIDGE_TOKEN, and "" when there is
+// none. The variable yields to --secret-file, as to any flag.
 func (f *tokenFlags) given() (string, error) {
 	text, origin := os.Getenv("MIDGE_TOKEN"), "MIDGE_TOKEN"
 	if f.file != "" {
@@ -79,7 +80,7 @@ func (f *tokenFlags) given() (string, error) {
 			return "", usagef("read the token: %w", err)
 		}
 		origin = f.file
-	} else if text == "" {
+	} else if text == "" || f.secret.file != "" {
 		return "", nil
 	}
 	if _, err := trust.ParseToken(text); err != nil {

@@ -53,7 +53,12 @@ sessions over and leaves; SIGHUP reloads passwords, ACLs and certificates.`,
   midge node --mqtt 1884 --http 6061 --join 127.0.0.1:1883
   midge node --bind 0.0.0.0 --secret-file cluster.secret --set password_file=passwords
   midge node -c /etc/mosquitto/mosquitto.conf --check`,
-		Args: cobra.NoArgs,
+		Args: func(_ *cobra.Command, args []string) error {
+			if len(args) > 0 {
+				return fmt.Errorf("unexpected argument %q; give a configuration file with -c, and a setting with --set", args[0])
+			}
+			return nil
+		},
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			config, err := flags.config(cmd)
 			if err == nil && flags.check {

@@ -56,12 +56,33 @@ func newRootCommand() *cobra.Command {
 		newVersionCommand(),
 	)
 	makeRootOpenConsole(root)
+	root.SetVersionTemplate(versionLine() + "\n")
 	return root
+}
+
+// tightenBuiltins makes cobra's own commands refuse a word that they do not know.
+// As they come, they print their help and exit with 0, into a completion file too.
+func tightenBuiltins(root *cobra.Command) {
+	root.InitDefaultHelpCmd()
+	root.InitDefaultCompletionCmd()
+	for _, cmd := range root.Commands() {
+		switch cmd.Name() {
+		case "help":
+			cmd.Args = func(_ *cobra.Command, topic []string) error {
+				_, _, err := root.Find(topic)
+				return err
+			}
+		case "completion":
+			cmd.Args = cobra.ArbitraryArgs
+			cmd.RunE = func(*cobra.Command, []string) error { return usagef("name a shell: bash, zsh, fish or powershell") }
+		}
+	}
 }
 
 // execute runs root. Whatever fails before a command's RunE is reached (an
 // unknown command, a wrong flag, a missing argument) is wrong usage.
 func execute(ctx context.Context, root *cobra.Command, args []string) int {
+	tightenBuiltins(root)
 	started := false
 	onStart(root, func() { started = true })
 	root.SetArgs(append([]string{}, args...))

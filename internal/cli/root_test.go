@@ -1,6 +1,8 @@
 package cli
 
 import (
+	"errors"
+	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -25,7 +27,8 @@ func TestExitStatuses(t *testing.T) {
 	t.Setenv("MIDGE_SECRET", trust.NewSecret())
 	missing := filepath.Join(t.TempDir(), "missing")
 	for line, want := range map[string]int{
-		"version": exitDone, "completion bash": exitDone, "node --check": exitDone,
+		"version": exitDone, "completion bash": exitDone, "node --check": exitDone, "help": exitDone, "help loadtest report": exitDone,
+		"completion": exitUsage, "completion tcsh": exitUsage, "help nod": exitUsage,
 		"nod": exitUsage, "secret more": exitUsage, "token --role root": exitUsage, "token --ttl soon": exitUsage,
 		"token --secret-file " + missing: exitUsage, "node --set nonsense": exitUsage,
 		"passwd " + missing: exitUsage, "passwd " + missing + " a:b pw": exitUsage, "passwd -D -U " + missing: exitUsage,
@@ -62,5 +65,18 @@ func TestPasswdReadsStandardInput(t *testing.T) {
 	runCommand(t, " two words \r\n", "passwd", path, "alice")
 	if file, err := passwd.Read(path); err != nil || !file.Check("alice", []byte(" two words ")) {
 		t.Fatalf("the password does not work: %v", err)
+	}
+}
+
+func TestASecretFileBeatsATokenInTheEnvironment(t *testing.T) {
+	t.Setenv("MIDGE_TOKEN", "left over from another cluster")
+	secret, path := trust.NewSecret(), filepath.Join(t.TempDir(), "secret")
+	keys, err := trust.Derive(secret)
+	if err = errors.Join(err, os.WriteFile(path, []byte(secret), 0o600)); err != nil {
+		t.Fatal(err)
+	}
+	token, err := (&tokenFlags{secret: secretFlags{file: path}}).resolve()
+	if _, verdict := keys.Verify(token, time.Now()); err != nil || verdict != nil {
+		t.Errorf("the token is not that of the file: %v, %v", err, verdict)
 	}
 }

@@ -130,7 +130,7 @@ func listFiles(paths []string) (files []string, size int64, err error) {
 var (
 	logFile = regexp.MustCompile(`(?i)\.(log|jsonl|midge)([.-].*)?$`)
 	// besideEvents matches the other files of a data folder, which come along with "folder/*".
-	besideEvents = regexp.MustCompile(`^(state\.db|(state|events)\.db-(wal|shm)|lock|.*\.lock)$`)
+	besideEvents = regexp.MustCompile(`^(state\.db|(state|events)\.db-(wal|shm)|events\.db\.damaged-.*|name|lock|.*\.lock)$`)
 )
 
 // expand gives a data folder's event log, or those of the folders in it, or else its logs.

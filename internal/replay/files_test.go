@@ -140,17 +140,17 @@ func TestBadFilesAreNamedWithTheirCause(t *testing.T) {
 	}
 	bomb := zipped(plainLog) + strings.Repeat(zipped(strings.Repeat(strings.Repeat(" ", 1<<16-1)+"\n", 16)), 1000)
 	for want, source := range map[string]io.Reader{
-		"it is empty":                      strings.NewReader("\n\n"),
-		"not a log: it holds binary data":  &endless{text: "\x89PNG\x00\x01\x02"},
-		"not a log: none of its first 100": &endless{text: "name,price\n"},
-		"not a log: none of its first 2 ":  strings.NewReader(timed("GET /index.html", "Error: not found")),
-		"no time that Midge can read":      strings.NewReader("mosquitto version 2.0.11 starting\n"),
-		"zip archive":                      strings.NewReader("PK\x03\x04"),
-		"gzip header is damaged":           strings.NewReader("\x1f\x8b\x00"),
-		"line 8 is longer than the limit":  io.MultiReader(strings.NewReader(plainLog), &endless{text: strings.Repeat("x", 4096)}),
-		"200 times its packed size":        strings.NewReader(bomb),
-		"not in order of time":             strings.NewReader(backwards.String()),
-		"database is damaged":              strings.NewReader("SQLite format 3\x00" + strings.Repeat("?", 4096)),
+		"it is empty":                       strings.NewReader("\n\n"),
+		"not a log: it holds binary data":   &endless{text: "\x89PNG\x00\x01\x02"},
+		"not a log: no line up to line 100": &endless{text: "name,price\n"},
+		"not a log: no line up to line 2 ":  strings.NewReader(timed("GET /index.html", "Error: not found")),
+		"no time that Midge can read":       strings.NewReader("mosquitto version 2.0.11 starting\n"),
+		"zip archive":                       strings.NewReader("PK\x03\x04"),
+		"gzip header is damaged":            strings.NewReader("\x1f\x8b\x00"),
+		"line 8 is longer than the limit":   io.MultiReader(strings.NewReader(plainLog), &endless{text: strings.Repeat("x", 4096)}),
+		"200 times its packed size":         strings.NewReader(bomb),
+		"not in order of time":              strings.NewReader(backwards.String()),
+		"database is damaged":               strings.NewReader("SQLite format 3\x00" + strings.Repeat("?", 4096)),
 	} {
 		_, err := Import(t.Context(), []string{"-"}, Options{Stdin: source})
 		if err == nil || !strings.Contains(err.Error(), want) || !strings.HasPrefix(err.Error(), "standard input: ") {

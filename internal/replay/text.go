@@ -104,7 +104,7 @@ func (t *textReader) noLog() error {
 		return errors.New("its lines have no time that Midge can read: set log_timestamp true in mosquitto.conf, " +
 			"with the default log_timestamp_format or %Y-%m-%dT%H:%M:%S, or use docker logs --timestamps")
 	}
-	return fmt.Errorf("it is not a log: none of its first %d lines is one of Midge, Mosquitto or mosquitto-cluster", t.source().Lines)
+	return fmt.Errorf("it is not a log: no line up to line %d is one of Midge, Mosquitto or mosquitto-cluster", t.source().Lines)
 }
 
 func (t *textReader) take(text string) error {

@@ -109,7 +109,7 @@ func (s *Server) bindAll() error {
 	for i, l := range s.settings.Listeners {
 		p, err := s.bind(l)
 		if err != nil {
-			return fmt.Errorf("listen for MQTT: %w", err)
+			return fmt.Errorf("listen for MQTT (--mqtt names another port): %w", err)
 		}
 		p.rules, p.index = l, i
 	}
@@ -120,7 +120,7 @@ func (s *Server) bindAll() error {
 	}
 	socket, err := listenStream(networkOf("tcp", s.settings.HTTP.Host), s.settings.HTTP.String())
 	if err != nil {
-		return fmt.Errorf("listen for HTTP: %w", err)
+		return fmt.Errorf("listen for HTTP (--http names another port): %w", err)
 	}
 	s.web = newWebListener(socket)
 	return nil
