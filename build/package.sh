@@ -5,6 +5,7 @@
 #   SERVERS    the server programs to build, as OS/ARCH
 #   DESKTOPS   the desktop apps to build; Linux only for this machine's architecture
 #   WAILS      the Wails command
+#   DEBFULLNAME, DEBEMAIL   the maintainer of the .debs; by default the account that builds them
 set -eu
 cd "$(dirname "$0")/.."
 umask 022
@@ -15,6 +16,8 @@ host=linux/$(go env GOHOSTARCH)
 : "${WAILS:=wails}"
 : "${SOURCE_DATE_EPOCH:=$(git log -1 --format=%ct 2>/dev/null || date +%s)}"
 export SOURCE_DATE_EPOCH
+account=$(id -un 2>/dev/null) || true # a container's user may have only a number
+maintainer="${DEBFULLNAME:-$account} <${DEBEMAIL:-$account@localhost}>"
 
 if [ -z "${VERSION:-}" ]; then
 	VERSION=$(git describe --tags --match 'v[0-9]*' 2>/dev/null) ||
@@ -82,10 +85,11 @@ deb() {
 	install -D -m 644 LICENSE "$doc/copyright"
 	gzip -9n <"$shared/THIRD-PARTY-LICENSES" >"$doc/THIRD-PARTY-LICENSES.gz"
 	printf '%s (%s) stable; urgency=medium\n\n  * Release %s.\n\n -- %s  %s\n' "$1" "$deb_version" "$VERSION" \
-		"$(sed -n 's/^Maintainer: //p' "build/debian/$1/control")" "$(date -u -R -d "@$SOURCE_DATE_EPOCH")" | gzip -9n >"$doc/changelog.gz"
+		"$maintainer" "$(date -u -R -d "@$SOURCE_DATE_EPOCH")" | gzip -9n >"$doc/changelog.gz"
 	size=$(du -sk "$root" | cut -f1)
 	cp -R "build/debian/$1" "$root/DEBIAN"
 	sed -i "s/@VERSION@/$deb_version/; s/@ARCH@/$2/; s/@SIZE@/$size/; s/@LIBC@/${libc:-}/" "$root/DEBIAN/control"
+	sed -i "s/@MAINTAINER@/$(printf %s "$maintainer" | sed 's|[/&\\]|\\&|g')/" "$root/DEBIAN/control"
 	(cd "$root" && find . -type f ! -path './DEBIAN/*' ! -path './etc/*' -printf '%P\n' | sort | xargs md5sum >DEBIAN/md5sums)
 	chmod -R u=rwX,go=rX "$root"
 	dpkg-deb --root-owner-group -Zxz -z3 --build "$root" "$dist/$1_${VERSION}_$2.deb" >/dev/null
