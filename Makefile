@@ -86,9 +86,13 @@ soak-sim: go ## Run the cluster simulation at length (SEEDS=20000)
 mutants: go ## Break the protocol on purpose, and see the simulation catch each fault
 	MIDGE_SIM_MUTANTS=1 go test -count=1 -v -timeout 0 ./node/internal/sim -run CatchesABrokenProtocol
 
-fuzz: go ## Fuzz the MQTT and link decoders (FUZZ=10m each)
-	go test ./internal/wire -run '^$$' -fuzz FuzzPacket -fuzztime $(FUZZ)
-	go test ./node/internal/sim -run '^$$' -fuzz FuzzLink -fuzztime $(FUZZ) -fuzzminimizetime 2x
+# By default Go spends up to a minute on shrinking each input that finds new coverage, and tries nothing else meanwhile.
+fuzz: go ## Run every fuzz target, or those whose name matches ONLY (FUZZ=10m each)
+	@grep -r --include='*_test.go' --exclude-dir=node_modules -o '^func Fuzz[A-Za-z0-9]*' . | grep -e ':func .*$(ONLY)' | sort | \
+	while IFS=': ' read -r file _ target; do \
+		echo "$$target in $${file%/*}"; \
+		go test "$${file%/*}" -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZ) -fuzzminimizetime 2x || exit 1; \
+	done
 
 lint: lint-go ## Run every linter
 

@@ -79,8 +79,10 @@ func TestEachStopFiresAlone(t *testing.T) {
 		t.Run(stop, func(t *testing.T) {
 			t.Parallel()
 			cfg := small(t, startProxy(t, f).address)
-			cfg.SLA = loadtest.SLA{MinConnectedSubPct: 75, MinDeliveryPct: 70, MaxP95Ms: 1400, MaxDiscPerMin: 1, ConsecutiveBreaches: 1}
+			cfg.SLA = loadtest.SLA{MinConnectedSubPct: 75, MinDeliveryPct: 70, MaxP95Ms: float64(harness.Patience.Milliseconds()), MaxDiscPerMin: 1, ConsecutiveBreaches: 1}
 			switch stop {
+			case "p95":
+				cfg.SLA.MaxP95Ms = 1400 // only here, as a busy machine may delay the other cases as much
 			case "delivery":
 				cfg.DrainSec = lossyDrainSec
 			case "disconnects":
