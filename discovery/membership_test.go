@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 )
@@ -19,23 +20,36 @@ type testNode struct {
 	*Membership
 	address string
 	streams net.Listener
+	packets mutable
 	stop    sync.Once
 
 	mu    sync.Mutex
 	heard []string
 }
 
+// mutable is a socket whose packets can be lost.
+type mutable struct {
+	net.PacketConn
+	muted atomic.Bool
+}
+
+func (m *mutable) WriteTo(packet []byte, to net.Addr) (int, error) {
+	if m.muted.Load() {
+		return len(packet), nil
+	}
+	return m.PacketConn.WriteTo(packet, to)
+}
+
 // startNode starts a member at address, or at a free one if that is empty.
 func startNode(t *testing.T, name, address string, contacts ...string) *testNode {
 	t.Helper()
 	n := &testNode{}
-	var packets net.PacketConn
 	eventually(t, "a port for both TCP and UDP", func() bool {
 		var err error
 		if n.streams, err = net.Listen("tcp", cmp.Or(address, "127.0.0.1:0")); err != nil {
 			return false
 		}
-		if packets, err = net.ListenPacket("udp", n.streams.Addr().String()); err != nil {
+		if n.packets.PacketConn, err = net.ListenPacket("udp", n.streams.Addr().String()); err != nil {
 			_ = n.streams.Close()
 		}
 		return err == nil
@@ -45,7 +59,7 @@ func startNode(t *testing.T, name, address string, contacts ...string) *testNode
 	n.Membership, err = Start(Config{
 		Self:    Member{Name: name, Address: n.address, Boot: rand.Uint64()},
 		Key:     bytes.Repeat([]byte{7}, 32),
-		Packets: packets,
+		Packets: &n.packets,
 		Dial: func(ctx context.Context, address string) (net.Conn, error) {
 			return new(net.Dialer).DialContext(ctx, "tcp", address)
 		},
@@ -158,22 +172,34 @@ func TestANodeThatReturnsAtOnceIsNeverDead(t *testing.T) {
 
 func TestASecondNodeOfOneNameGivesWay(t *testing.T) {
 	t.Parallel()
-	a := startNode(t, "a", "")
-	b := startNode(t, "b", "", a.address)
-	a.waitFor(t, "b "+b.address+" true")
-	eventually(t, "a later start time", func() bool { return time.Now().UnixMilli() > b.roster.self.started })
-	select {
-	case err := <-startNode(t, "b", "", a.address).Displaced():
-		if !strings.Contains(err.Error(), b.address) {
-			t.Errorf("the error does not name the other node: %v", err)
-		}
-	case err := <-b.Displaced():
-		t.Fatalf("the older node gave way: %v", err)
-	case <-time.After(30 * time.Second):
-		t.Fatal("the newer node stayed")
-	}
-	if got := a.log("b "); len(got) != 1 {
-		t.Fatalf("the others heard %q", got)
+	for _, lossy := range []bool{false, true} {
+		t.Run(fmt.Sprint("pings are lost while it joins=", lossy), func(t *testing.T) {
+			t.Parallel()
+			a := startNode(t, "a", "")
+			b := startNode(t, "b", "", a.address)
+			a.waitFor(t, "b "+b.address+" true")
+			eventually(t, "a later start time", func() bool { return time.Now().UnixMilli() > b.roster.self.started })
+			b.packets.muted.Store(lossy)
+			second := startNode(t, "b", "", a.address)
+			if lossy {
+				eventually(t, "the join", func() bool { return len(a.roster.runsOf("b")) == 2 && len(second.log("a ")) > 0 })
+				a.roster.settleAll()
+				b.packets.muted.Store(false)
+			}
+			select {
+			case err := <-second.Displaced():
+				if !strings.Contains(err.Error(), b.address) {
+					t.Errorf("the error does not name the other node: %v", err)
+				}
+			case err := <-b.Displaced():
+				t.Fatalf("the older node gave way: %v", err)
+			case <-time.After(30 * time.Second):
+				t.Fatal("the newer node stayed")
+			}
+			if got := a.log("b "); len(got) != 1 {
+				t.Fatalf("the others heard %q", got)
+			}
+		})
 	}
 }
 

@@ -24,7 +24,7 @@ type roster struct {
 
 	// memberlist calls in with its lock held, so mu is never held across a call of it.
 	mu       sync.Mutex
-	runs     map[string]map[uint64]run // by name and boot
+	runs     map[string]map[uint64]run // by name and boot; all but this one
 	replaced map[uint64]bool           // boots that were silent while another run of the name answered
 	reported map[string]Member
 }
@@ -45,7 +45,7 @@ func newRoster(config Config) *roster {
 
 func (r *roster) NotifyJoin(node *memberlist.Node) {
 	joined, err := decodeRun(node)
-	if err != nil || joined.Name == r.self.Name {
+	if err != nil || joined.Boot == r.self.Boot {
 		return
 	}
 	r.mu.Lock()
@@ -82,16 +82,24 @@ func (r *roster) NotifyMerge(nodes []*memberlist.Node) error {
 		if err != nil {
 			return err
 		}
-		for _, ours := range r.runsOf(theirs.Name) {
-			if ours.Boot != theirs.Boot && ours.Address != theirs.Address && r.answers(ours) && r.answers(theirs) {
-				return r.nameClash(ours, theirs)
+		known := r.runsOf(theirs.Name)
+		if theirs.Name == r.self.Name {
+			known = []run{r.self}
+		}
+		for _, ours := range known {
+			if err := r.nameClash(ours, theirs); err != nil {
+				return err
 			}
 		}
 	}
 	return nil
 }
 
+// nameClash returns an error if two runs of one name both answer. If this node is the newer, it is displaced.
 func (r *roster) nameClash(ours, theirs run) error {
+	if ours.Boot == theirs.Boot || ours.Address == theirs.Address || !r.answers(ours) || !r.answers(theirs) {
+		return nil
+	}
 	err := fmt.Errorf("the nodes at %s and %s are both named %q; every node needs a name and a data folder of its own",
 		ours.Address, theirs.Address, ours.Name)
 	if ours == r.self && ours.newerThan(theirs) {
@@ -104,9 +112,6 @@ func (r *roster) nameClash(ours, theirs run) error {
 }
 
 func (r *roster) runsOf(name string) []run {
-	if name == r.self.Name {
-		return []run{r.self}
-	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return slices.Collect(maps.Values(r.runs[name]))
@@ -136,6 +141,10 @@ func (r *roster) run(ctx context.Context) {
 			return
 		case <-r.wake:
 		case <-tick.C:
+			// One lost ping gets a namesake past NotifyMerge.
+			for _, namesake := range r.runsOf(r.self.Name) {
+				_ = r.nameClash(r.self, namesake) // the newer of the two reports it
+			}
 		}
 		r.settleAll()
 	}
@@ -155,13 +164,21 @@ func (r *roster) settleAll() {
 	names := slices.Sorted(maps.Keys(r.runs))
 	r.mu.Unlock()
 	for _, name := range names {
-		r.settle(name)
+		if name != r.self.Name {
+			r.settle(name)
+		}
 	}
 }
 
 func (r *roster) settle(name string) {
 	runs := r.runsOf(name)
 	r.mu.Lock()
+	before := r.reported[name]
+	// Silence to one ping proves nothing. So the run in use yields only to one that has taken
+	// its address, or when gossip declares it dead.
+	if slices.ContainsFunc(runs, func(c run) bool { return c.Member == before && !r.replaced[c.Boot] }) {
+		runs = slices.DeleteFunc(runs, func(c run) bool { return c.Address != before.Address })
+	}
 	contested := len(runs) > 1 || (len(runs) == 1 && r.replaced[runs[0].Boot])
 	r.mu.Unlock()
 	if contested {
@@ -169,7 +186,6 @@ func (r *roster) settle(name string) {
 	}
 
 	r.mu.Lock()
-	before := r.reported[name]
 	now := before
 	now.Alive = false
 	for _, candidate := range runs {
