@@ -77,6 +77,9 @@ type Cluster struct {
 
 	wills      map[string]*heldWill
 	willsStale bool
+	// majority says that this side holds most of the members, as it has from majoritySince on.
+	majority      bool
+	majoritySince time.Duration
 
 	compare  *clock.Timer
 	lastTick time.Duration

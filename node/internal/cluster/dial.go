@@ -263,6 +263,7 @@ func (c *Cluster) linksChanged() {
 		c.linkedNames = append(c.linkedNames, p.name)
 	}
 	slices.Sort(c.linkedNames)
+	c.sendNeighbours()
 	for _, client := range slices.Sorted(maps.Keys(c.claims)) {
 		c.restart(c.claims[client], 0)
 	}

@@ -27,6 +27,7 @@ const (
 	frameRoute // PRIVATE SUBSCRIBE, or UNSUBSCRIBE
 	frameTable
 	framePresence
+	frameNeighbours
 	frameStateSent
 	frameDigest
 	frameFact // PRIVATE RETAIN, or a tombstone

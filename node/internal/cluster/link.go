@@ -45,6 +45,8 @@ type Link struct {
 	// groups counts the peer's members of each shared group.
 	groups   map[string]int
 	retained [2]retainTally
+	// neighbours is nil until the peer has named them.
+	neighbours *neighbours
 
 	sessions, leaving, caughtUp, replaced, closed bool
 }
@@ -131,6 +133,8 @@ func (l *Link) handleState(kind frameKind, r *codec.Coder) {
 		on(r, l.onTable)
 	case framePresence:
 		on(r, l.onPresence)
+	case frameNeighbours:
+		on(r, l.onNeighbours)
 	case frameStateSent:
 		on(r, l.onStateSent)
 	case frameDigest:

@@ -8,12 +8,14 @@ import (
 
 	"github.com/midge-mqtt/midge/node/internal/broker"
 	"github.com/midge-mqtt/midge/node/internal/clock"
+	"github.com/midge-mqtt/midge/node/internal/codec"
 )
 
 // This file publishes the wills of a node that has died.
 
 const (
-	// willGrace is how long a dead node's clients have to reconnect before they are called offline.
+	// willGrace is how long a dead node's clients have to reconnect before they are called
+	// offline, and how long the node itself has to link again when a partition heals.
 	willGrace = 3 * time.Second
 	// willPause lets a node that has just gained a majority hear what the others have published.
 	willPause = 250 * time.Millisecond
@@ -76,20 +78,62 @@ func (c *Cluster) dropStaleWills(l *Link) {
 	}
 }
 
-// watchWills sets a time for each will whose node is gone, provided that this
-// side holds a majority: a node that is merely cut off must not call the fleet offline.
+// neighbours holds the boot of each run to which the sender has a link.
+type neighbours struct{ boots []uint64 }
+
+func (n *neighbours) Layout(c *codec.Coder) {
+	codec.Count(c, &n.boots)
+	for i := range n.boots {
+		c.Fixed(&n.boots[i])
+	}
+}
+
+func (c *Cluster) sendNeighbours() {
+	var n neighbours
+	for p := range c.each(c.linked) {
+		n.boots = append(n.boots, p.boot)
+	}
+	for l := range c.links(c.linked) {
+		l.send(frameNeighbours, &n)
+	}
+}
+
+func (l *Link) onNeighbours(n *neighbours) { l.neighbours, l.cluster.willsStale = n, true }
+
+// witnesses reports whether this node and the peers that have named their neighbours
+// are a majority, and returns the boots of the runs to which any of those peers has a link.
+func (c *Cluster) witnesses() (majority bool, running []uint64) {
+	count := 1
+	for l := range c.links(c.linked) {
+		if l.neighbours != nil {
+			count, running = count+1, append(running, l.neighbours.boots...)
+		}
+	}
+	return 2*count > bits.OnesCount64(uint64(c.members))+1, running
+}
+
+// watchWills sets a time for each will whose node is gone, provided that this side holds a
+// majority and none of it has a link to that node. A node that is merely cut off, or has
+// just come back with an old verdict, must not call the fleet offline.
 func (c *Cluster) watchWills() {
-	c.willsStale = false
-	majority := 2*(bits.OnesCount64(uint64(c.linked))+1) > bits.OnesCount64(uint64(c.members))+1
+	majority, running := c.witnesses()
+	if majority && !c.majority {
+		c.majoritySince = c.clock.Now()
+	}
+	c.majority, c.willsStale = majority, false
 	for _, client := range slices.Sorted(maps.Keys(c.wills)) {
 		w := c.wills[client]
 		p := w.link.peer
-		if gone := p.boot != w.boot || p.link == nil && (p.dead || p.left); !gone || !majority {
+		ended := p.boot != w.boot || p.link == nil && p.left
+		if silent := p.link == nil && p.dead && !slices.Contains(running, w.boot); !majority || !ended && !silent {
 			c.clock.Stop(w.timer)
 			w.timer = nil
 		} else if w.timer == nil {
-			due := w.lost + max(willGrace, time.Duration(w.Delay)*time.Second) - c.clock.Now()
-			w.timer = c.clock.After(max(due, willPause)+c.turn(client, p), func() { c.publishWill(client, w) })
+			due := w.lost + max(willGrace, time.Duration(w.Delay)*time.Second)
+			if !ended {
+				due = max(due, c.majoritySince+willGrace)
+			}
+			w.timer = c.clock.After(max(due-c.clock.Now(), willPause)+c.turn(client, p), func() { c.publishWill(client, w) })
 		}
 	}
 }

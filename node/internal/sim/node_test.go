@@ -102,7 +102,7 @@ func (r *run) gossip() {
 			return via.run != nil && w.open(r.index, via.index) && w.open(via.index, i)
 		})
 		switch {
-		case other == r.node:
+		case other == r.node || w.gossipStalls:
 		case reached && r.alive[i] != other.run:
 			r.cluster.MemberAlive(other.name, other.name)
 			r.alive[i], r.heard[i] = other.run, w.now

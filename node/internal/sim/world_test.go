@@ -23,6 +23,8 @@ type world struct {
 	wires   []*end
 	// cut[from][to] stops all traffic in that direction.
 	cut [][]bool
+	// gossipStalls keeps gossip from changing its verdicts.
+	gossipStalls bool
 	// latency is the usual delay of this world's network.
 	latency     time.Duration
 	limits      broker.Limits
