@@ -83,7 +83,7 @@ func (p *Plan) mergeSubscriptions(fork *Summary) {
 		}
 	}
 	p.Merged.Changes.merge(&fork.Changes)
-	p.Merged.Subscriptions = slices.SortedFunc(maps.Values(merged), func(a, b Subscription) int { return strings.Compare(a.Filter, b.Filter) })
+	p.Merged.Subscriptions = slices.SortedFunc(maps.Values(merged), compareFilters)
 }
 
 // join returns one subscription for two to the same filter: the later options, from the earlier start.
@@ -92,15 +92,26 @@ func join(ours, theirs Subscription, known bool) Subscription {
 		ours.Options, ours.Change = theirs.Options, theirs.Change
 	}
 	if theirs.Since < ours.Since {
-		// Blind names a stream too, and the marks of the old one do not hold for the earlier start.
-		ours.Since, ours.Blind = theirs.Since, max(ours.Blind, ours.Since)+1
+		// Ours saw nothing from a node until its route had got there, which may be long after Since.
+		ours.Since, ours.Blind = theirs.Since, blindUntilMerged
 	}
 	return ours
 }
 
 // Trusts reports whether a copy held the merged subscriptions and missed nothing,
 // so that its queue is a gapless run of each stream.
-func (p *Plan) Trusts(s *State) bool { return !s.Lossy && s.Changes.equal(&p.Merged.Changes) }
+func (p *Plan) Trusts(s *Summary) bool { return s.Changes.equal(&p.Merged.Changes) && p.whole(s) }
+
+// whole reports whether a copy missed nothing that the merged session is due under the copy's own filters.
+func (p *Plan) whole(s *Summary) bool {
+	return !s.Lossy && !slices.ContainsFunc(s.Subscriptions, func(sub Subscription) bool {
+		merged := p.Merged.Subscriptions
+		i, held := slices.BinarySearchFunc(merged, sub, compareFilters)
+		return held && (sub.Since > merged[i].Since || sub.Blind != 0 && sub.Blind != merged[i].Blind)
+	})
+}
+
+func compareFilters(a, b Subscription) int { return strings.Compare(a.Filter, b.Filter) }
 
 type candidate struct {
 	*Item
@@ -116,9 +127,9 @@ func (b *Broker) Absorb(s *Session, p *Plan, others []*Snapshot, collected []Ite
 		candidates = append(candidates, candidate{&collected[i], true, true})
 	}
 	for _, other := range others {
-		trusted := p.Trusts(&other.State)
+		trusted, whole := p.Trusts(&other.Summary), p.whole(&other.Summary)
 		for i := range other.Items {
-			candidates = append(candidates, candidate{&other.Items[i], trusted, !other.Lossy})
+			candidates = append(candidates, candidate{&other.Items[i], trusted, whole})
 		}
 	}
 	if len(candidates) > 0 {
@@ -126,6 +137,10 @@ func (b *Broker) Absorb(s *Session, p *Plan, others []*Snapshot, collected []Ite
 	}
 	for _, other := range others {
 		b.releaseAbandoned(s, &other.State)
+		// Only now that its items are here: a single taken in earlier would turn its own message away.
+		if p.Trusts(&other.Summary) {
+			s.copy.Seen.mergeSingles(&other.Seen)
+		}
 	}
 	s.copy.Lossy, s.copy.Reloaded, s.copy.Deadline = false, false, p.Merged.Deadline
 	b.recordNow(s)

@@ -117,7 +117,6 @@ func (b *Broker) Follow(s *Session, u *Update) bool {
 	}
 	state := u.State
 	c.Seen.merge(&state.Sent)
-	c.Seen.mergeSingles(&state.Seen)
 	c.Sent.merge(&state.Sent)
 	if horizon := b.horizon(); s.queue.Len() == 0 {
 		c.Seen.trim(horizon)

@@ -1,6 +1,8 @@
 package broker
 
 import (
+	"github.com/cespare/xxhash/v2"
+
 	"github.com/midge-mqtt/midge/internal/topic"
 	"github.com/midge-mqtt/midge/node/internal/gate"
 )
@@ -100,7 +102,7 @@ type terms struct {
 	qos             byte
 	retain          bool
 	// sighted says that a subscription was looking when the message was published.
-	// If none was, blind is the sum of their Blind stamps.
+	// If none was, blind names their filters and Blind stamps.
 	sighted bool
 	blind   uint64
 }
@@ -112,7 +114,9 @@ func (t *terms) add(sub *subscription, m *Message) {
 		t.subscriptionIDs = append(t.subscriptionIDs, sub.ID)
 	}
 	t.sighted = t.sighted || m.firstStamp() > sub.Blind
-	t.blind += sub.Blind
+	if sub.Blind != 0 {
+		t.blind += sub.Blind ^ xxhash.Sum64String(sub.Filter)
+	}
 }
 
 // identify returns the identity under which a session takes the message. The

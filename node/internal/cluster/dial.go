@@ -242,6 +242,7 @@ func (c *Cluster) lose(l *Link, kind event.Kind, reason string) {
 		c.observer.Event(event.Event{Kind: event.MemberDead, Peer: p.name})
 	}
 	c.journal.Touch() // the outbox goes to disk
+	c.outbox.reunion = reunion{}
 	c.orphanWills(l)
 	c.linksChanged()
 	if c.unsettlePartnersOf(p) > 0 {

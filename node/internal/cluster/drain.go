@@ -71,7 +71,11 @@ func (c *Cluster) offer(copies []*broker.Session) {
 	}
 }
 
+// outboxConfirmed reports whether waiting would take nothing more out of the outbox.
 func (c *Cluster) outboxConfirmed() bool {
+	if c.members == c.linked {
+		return c.outbox.runs.Len() == 0
+	}
 	for p := range c.each(c.linked) {
 		if c.outbox.hasAfter(p.cursor) {
 			return false

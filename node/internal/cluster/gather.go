@@ -57,7 +57,7 @@ func (c *Cluster) fetchAll(cl *claim, plan *broker.Plan, sources []answer, known
 	c.await(cl, fetching, func() {
 		// A copy with gaps may be ahead of messages that are still on their way here; let those arrive first.
 		settled := gate.New()
-		if slices.ContainsFunc(snapshots, func(s *broker.Snapshot) bool { return len(s.Items) > 0 && !plan.Trusts(&s.State) }) {
+		if slices.ContainsFunc(snapshots, func(s *broker.Snapshot) bool { return len(s.Items) > 0 && !plan.Trusts(&s.Summary) }) {
 			settled.Follow(c.barrier())
 		}
 		c.await(cl, settled, func() { done(snapshots) })

@@ -53,6 +53,7 @@ type outbox struct {
 	// dropped is the last stamp that was lost to the limit.
 	dropped uint64
 	spare   []byte
+	reunion reunion
 }
 
 func (o *outbox) load() error {
@@ -104,9 +105,7 @@ func (c *Cluster) keep(m *broker.Message, wantedBy broker.PeerSet) []byte {
 	o.bytes, o.resident = o.bytes+int64(len(frame)), o.resident+len(frame)
 	if o.unsynced += len(frame); o.unsynced > syncEvery {
 		o.unsynced = 0
-		for l := range c.links(c.live) {
-			l.needsCursor = true
-		}
+		c.askForCursors()
 	}
 	return frame
 }
@@ -144,8 +143,45 @@ func (c *Cluster) trimOutbox() {
 	for p := range c.each(c.members) {
 		confirmed = min(confirmed, p.cursor)
 	}
+	if !c.reunited(confirmed) {
+		return
+	}
 	for o := &c.outbox; o.runs.Len() > 0 && o.runs.At(0).last <= confirmed; {
 		o.pop()
+	}
+}
+
+// reunion counts the roll calls that all members have answered since the last one was out of reach.
+type reunion struct {
+	answered int
+	// called is the stamp at which the present roll call began, or 0.
+	called uint64
+}
+
+// reunited reports whether the members' confirmations can be trusted. A node out
+// of reach may take a session from an old copy, and then needs messages that it
+// confirmed long ago. After one roll call no old copy is left, as every node has
+// had its replay. After the second, any node that took one earlier has linked again and said so.
+func (c *Cluster) reunited(confirmed uint64) bool {
+	const rollCalls = 2
+	r := &c.outbox.reunion
+	if c.members != c.live {
+		*r = reunion{}
+		return false
+	}
+	if r.called != 0 && confirmed >= r.called {
+		r.answered, r.called = r.answered+1, 0
+	}
+	if r.answered < rollCalls && r.called == 0 {
+		r.called = c.clock.Stamp()
+		c.askForCursors()
+	}
+	return r.answered == rollCalls
+}
+
+func (c *Cluster) askForCursors() {
+	for l := range c.links(c.live) {
+		l.needsCursor = true
 	}
 }
 
