@@ -78,10 +78,10 @@ test: test-sim
 
 # The simulation runs on one goroutine, so its many seeds go without the race detector.
 test-sim: go ## Run 300 seeds of the cluster simulation
-	MIDGE_SIM_SEEDS=300 go test -count=1 ./node/internal/sim -run PromisesHold
+	GOGC=800 MIDGE_SIM_SEEDS=300 go test -count=1 ./node/internal/sim -run PromisesHold
 
 soak-sim: go ## Run the cluster simulation at length (SEEDS=20000)
-	MIDGE_SIM_SEEDS=$(SEEDS) MIDGE_SIM_FAILURES=10 go test -count=1 -v -timeout 0 ./node/internal/sim -run PromisesHold
+	GOGC=800 MIDGE_SIM_SEEDS=$(SEEDS) MIDGE_SIM_FAILURES=10 go test -count=1 -v -timeout 0 ./node/internal/sim -run PromisesHold
 
 mutants: go ## Break the protocol on purpose, and see the simulation catch each fault
 	MIDGE_SIM_MUTANTS=1 go test -count=1 -v -timeout 0 ./node/internal/sim -run CatchesABrokenProtocol

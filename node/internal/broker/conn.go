@@ -88,14 +88,11 @@ func (b *Broker) Connect(port Port, request *wire.Connect, client Client) *Conn 
 		epoch: b.clock.Unique(), version: request.Version, cleanStart: request.CleanStart, heard: b.clock.Now(),
 		window: min(int(request.ReceiveMax), b.receiveMaximum()), maxPacket: request.MaxPacketSize, maxAlias: request.MaxTopicAlias,
 	}
+	b.counts.Handshakes++
 	if err := c.negotiate(request); err != nil {
-		out := port.Buffer()
-		*out = wire.AppendRefusal(*out, wire.CodeOf(err), c.version)
-		port.Close()
-		b.observer.Event(event.Event{Kind: event.ClientRefused, Address: c.address, Client: c.id, User: c.user, Reason: err.Error()})
+		c.refuse(wire.CodeOf(err), err.Error())
 		return nil
 	}
-	b.counts.Handshakes++
 	b.cluster.Connect(c)
 	return c
 }
@@ -262,11 +259,15 @@ func (c *Conn) close(how closing) {
 
 // Refuse turns away a connection that is not bound, because the node is leaving.
 func (c *Conn) Refuse() {
+	c.refuse(wire.ServerUnavailable, "the node is draining")
+	c.broker.settleWill(c, willWithdrawn)
+}
+
+func (c *Conn) refuse(code wire.Code, reason string) {
 	out := c.nextPacket()
-	*out = wire.AppendRefusal(*out, wire.ServerUnavailable, c.version)
+	*out = wire.AppendRefusal(*out, code, c.version)
 	c.closed = true
 	c.port.Close()
 	c.broker.counts.Handshakes--
-	c.broker.observer.Event(event.Event{Kind: event.ClientRefused, Client: c.id, Address: c.address, Reason: "the node is draining"})
-	c.broker.settleWill(c, willWithdrawn)
+	c.broker.observer.Event(event.Event{Kind: event.ClientRefused, Client: c.id, Address: c.address, User: c.user, Reason: reason})
 }

@@ -1,7 +1,6 @@
 package broker
 
 import (
-	"math"
 	"slices"
 
 	"github.com/midge-mqtt/midge/internal/wire"
@@ -34,7 +33,7 @@ func (b *Broker) sendNow(s *Session, p *parcel, t *terms) {
 		return
 	}
 	if t.qos > 0 {
-		out.PacketID = s.nextPacketID()
+		out.PacketID = b.nextPacketID(s)
 		b.launch(s, flight{entry: entry{qos: t.qos, retain: t.retain}, packetID: out.PacketID, source: p.Source})
 		s.written++
 	}
@@ -68,31 +67,6 @@ func (b *Broker) packet(m *Message, t *terms, out *wire.Publish) {
 func (b *Broker) launch(s *Session, f flight) {
 	s.flights.Push(f)
 	b.counts.Inflight++
-}
-
-// nextPacketID returns an id that no flight uses. Ids go round in order, so one
-// look at the flights clears a long run of them.
-func (s *Session) nextPacketID() uint16 {
-	for s.freeIDs == 0 {
-		if s.lastID == math.MaxUint16 {
-			s.lastID = 0
-		}
-		nearest := math.MaxUint16 - s.lastID
-		for f := range s.flights.All {
-			nearest = min(nearest, f.packetID-s.lastID-1)
-		}
-		if s.copy != nil {
-			for _, f := range s.copy.orphans {
-				nearest = min(nearest, f.PacketID-s.lastID-1)
-			}
-		}
-		if s.freeIDs = nearest; nearest == 0 {
-			s.lastID++
-		}
-	}
-	s.freeIDs--
-	s.lastID++
-	return s.lastID
 }
 
 func (s *Session) uncleared() int {
@@ -196,7 +170,7 @@ func (b *Broker) sendHead(s *Session, m *Message, holding bool) (held bool) {
 	}
 	if e.qos > 0 {
 		held = holding || e.qos == 2 && s.copy != nil
-		out.PacketID = s.nextPacketID()
+		out.PacketID = b.nextPacketID(s)
 		if b.launch(s, flight{entry: e, packetID: out.PacketID, source: m.Source, dup: !held}); held {
 			return true
 		}

@@ -1,12 +1,9 @@
 package broker
 
 import (
-	"github.com/cespare/xxhash/v2"
-
 	"github.com/midge-mqtt/midge/event"
 	"github.com/midge-mqtt/midge/internal/wire"
 	"github.com/midge-mqtt/midge/node/internal/codec"
-	"github.com/midge-mqtt/midge/node/internal/journal"
 )
 
 // This file holds the steps by which a session gets a connection or changes hands.
@@ -80,12 +77,6 @@ func (b *Broker) Own(s *Session) {
 		b.countHolder(sub, +1, "moved")
 		b.setInterest(sub, sub.wants())
 	}
-}
-
-// ScatterPacketIDs makes the session's packet ids go on from an arbitrary place, so that
-// owners on two sides of a partition are unlikely to give one id to different messages.
-func (b *Broker) ScatterPacketIDs(s *Session) {
-	s.lastID, s.freeIDs = uint16(xxhash.Sum64String(journal.NumberName(b.clock.Unique()))), 0
 }
 
 // Disown gives up a session that has no connection. The copy goes on taking messages.

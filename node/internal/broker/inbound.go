@@ -29,7 +29,7 @@ func (c *Conn) onPublish(packet wire.Packet) error {
 		answer.kind = wire.TypePubrec
 	}
 	switch limit := b.limits.MaxPayloadSize; {
-	case !c.session.mayPublish(m.Topic):
+	case !mayPublish(c.session.permissions, m.Topic):
 		b.observer.Dropped(m, c.id, "", DropNotAuthorized, 1)
 		answer.code = wire.NotAuthorized
 	case limit > 0 && len(m.Payload) > limit:

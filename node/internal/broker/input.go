@@ -116,7 +116,7 @@ func (c *Conn) onDisconnect(p wire.Packet) error {
 		return err
 	}
 	if expiry := request.SessionExpiry; expiry != nil {
-		if c.expiry == 0 && *expiry != 0 { // MQTT-3.14.2-2
+		if c.expiry == 0 && *expiry != 0 { // section 3.14.2.2.2
 			return wire.Violation("DISCONNECT gives an expiry interval to a session that had none")
 		}
 		c.expiry = c.broker.capExpiry(*expiry)

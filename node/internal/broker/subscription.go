@@ -147,6 +147,6 @@ func (s *Session) mayReceive(name string) bool {
 }
 
 // mayPublish also keeps clients out of $SYS, which is the node's own.
-func (s *Session) mayPublish(name string) bool {
-	return !topic.IsSystem(name) && (s.permissions == nil || s.permissions.MayPublish(name))
+func mayPublish(p Permissions, name string) bool {
+	return !topic.IsSystem(name) && (p == nil || p.MayPublish(name))
 }

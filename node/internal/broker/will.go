@@ -3,10 +3,10 @@ package broker
 import (
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/midge-mqtt/midge/event"
-	"github.com/midge-mqtt/midge/internal/topic"
 	"github.com/midge-mqtt/midge/internal/wire"
 	"github.com/midge-mqtt/midge/node/internal/clock"
 	"github.com/midge-mqtt/midge/node/internal/codec"
@@ -39,6 +39,10 @@ type delayedWill struct {
 	timer *clock.Timer
 }
 
+// bridgeStates is where a Mosquitto bridge leaves its will. The will is dropped, as
+// all that a client sends to $SYS is, but the bridge may connect.
+const bridgeStates = "$SYS/broker/connection/"
+
 func (c *Conn) takeWill(request *wire.Connect) error {
 	p := request.Will
 	if p == nil {
@@ -50,18 +54,22 @@ func (c *Conn) takeWill(request *wire.Connect) error {
 	if limit := c.broker.limits.MaxPayloadSize; limit > 0 && len(p.Payload) > limit {
 		return &wire.Error{Code: wire.PacketTooLarge, Reason: "the will is larger than message_size_limit"}
 	}
-	if !c.broker.mayPublishAs(c, p.Topic) {
+	message := Message{Topic: p.Topic, Payload: p.Payload, Properties: p.Properties, Publisher: c.id, QoS: p.QoS, Retain: p.Retain, Source: FromWill}
+	if strings.HasPrefix(p.Topic, bridgeStates) {
+		c.broker.observer.Dropped(&message, c.id, "", DropNotAuthorized, 1)
+		return nil
+	}
+	if !c.mayLeaveWill(p.Topic) {
 		return &wire.Error{Code: wire.NotAuthorized, Reason: "not authorized to publish to the will's topic"}
 	}
-	message := Message{Topic: p.Topic, Payload: p.Payload, Properties: p.Properties, Publisher: c.id, QoS: p.QoS, Retain: p.Retain, Source: FromWill}
 	c.will = &Will{Expires: p.Expires, Expiry: p.Expiry, Delay: min(request.WillDelay, c.expiry)}
 	// A copy, so that the rest of CONNECT, with its password, is not kept.
 	return c.will.Message.Decode(message.Encode())
 }
 
-func (b *Broker) mayPublishAs(c *Conn, name string) bool {
-	permissions := b.permissionsFor(c.listener.Name, c.user, c.id)
-	return !topic.IsSystem(name) && (permissions == nil || permissions.MayPublish(name))
+// mayLeaveWill asks the ACL anew, as the connection has no session yet, or no longer has one.
+func (c *Conn) mayLeaveWill(name string) bool {
+	return mayPublish(c.broker.permissionsFor(c.listener.Name, c.user, c.id), name)
 }
 
 // settleWill deals with the will of a connection that has closed.
@@ -70,7 +78,7 @@ func (b *Broker) settleWill(c *Conn, fate int) {
 	if w == nil || fate == willLeftToPeers {
 		return
 	}
-	if fate == willDue && !b.mayPublishAs(c, w.Message.Topic) {
+	if fate == willDue && !c.mayLeaveWill(w.Message.Topic) {
 		b.observer.Dropped(&w.Message, c.id, "", DropNotAuthorized, 1)
 		fate = willWithdrawn
 	}

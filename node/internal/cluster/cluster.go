@@ -181,6 +181,16 @@ func (c *Cluster) Confirm() *gate.Gate {
 // Peers implements broker.Cluster.
 func (c *Cluster) Peers() (responsive, failing broker.PeerSet) { return c.linked, c.failing }
 
+// Rank implements broker.Cluster.
+func (c *Cluster) Rank() (rank, members int) {
+	for p := range c.each(c.members) {
+		if p.name < c.config.Name {
+			rank++
+		}
+	}
+	return rank, bits.OnesCount64(uint64(c.members)) + 1
+}
+
 // PeerName implements broker.Cluster.
 func (c *Cluster) PeerName(peers broker.PeerSet) string { return c.lowest(peers).name }
 

@@ -40,7 +40,9 @@ type client struct {
 	clean bool
 	will  bool
 	// settled clients stay where they are, and do not come back.
-	settled        bool
+	settled bool
+	// mute clients acknowledge no message.
+	mute           bool
 	receive        uint16
 	retainHandling byte
 
@@ -59,6 +61,7 @@ type client struct {
 	unreleased map[uint16]bool
 	got        map[string]int
 	order      []string
+	packetIDs  []uint16
 
 	messages    []*message
 	outstanding []*message
@@ -190,6 +193,9 @@ func (c *client) onPublish(packet wire.Packet) {
 		if c.got[name]++; c.got[name] == 1 {
 			c.order = append(c.order, name)
 		}
+	}
+	if c.packetIDs = append(c.packetIDs, p.PacketID); c.mute {
+		return
 	}
 	if p.QoS == 2 {
 		c.unreleased[p.PacketID] = true

@@ -14,6 +14,8 @@ type story struct {
 	// stormy stories pile up partitions and crashes, so a session may be resumed
 	// on two sides and see repeats. The others have one fault at a time.
 	stormy bool
+	// gale adds to a storm more three-way cuts, which heal one link at a time.
+	gale bool
 	// blackout says that all nodes were down at once, which loses the wills.
 	blackout bool
 	// publishing, roaming and connecting switch the clients' activities.
@@ -25,7 +27,7 @@ type story struct {
 func newStory(seed uint64, verbose bool) *story {
 	w := newWorld(seed, []int{3, 3, 3, 4, 5}[seed%5])
 	w.verbose = verbose
-	s := &story{world: w, stormy: seed%2 == 1, connecting: true}
+	s := &story{world: w, stormy: seed%2 == 1, gale: seed%4 == 3, connecting: true}
 	if !s.stormy && w.oneIn(3) {
 		w.outboxBytes = 8 << 10 // It overflows, and the other copy must make up for that.
 	}
@@ -196,7 +198,9 @@ func (s *story) storm() {
 				s.restart(n)
 			}
 		}
-		s.pass(s.upTo(2 * time.Second))
+		if s.pass(s.upTo(2 * time.Second)); s.gale {
+			s.gust()
+		}
 	}
 	s.partition(1)
 	for _, n := range s.nodes {
@@ -204,6 +208,17 @@ func (s *story) storm() {
 			s.restart(n)
 		}
 	}
+}
+
+func (s *story) gust() {
+	s.strike()
+	a, b := s.anyNode(), s.anyNode()
+	if s.oneIn(2) {
+		s.partition(3)
+	} else if s.sever(false, a, b); a.run == nil {
+		s.restart(a)
+	}
+	s.pass(s.upTo(time.Second))
 }
 
 // partition puts each node on one of several sides; with one side, it heals.

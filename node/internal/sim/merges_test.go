@@ -1,0 +1,181 @@
+package sim
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/midge-mqtt/midge/node/internal/broker"
+)
+
+// This file holds scripted scenes in which the copies of a session part, and must be merged without loss.
+
+// holders returns the running nodes, besides the owner, that have a copy of a session and those that have none.
+func (s *story) holders(id string) (with, without []*node) {
+	for _, n := range s.nodes {
+		if n.run == nil {
+			continue
+		}
+		if session := n.run.broker.Session(id); session == nil {
+			without = append(without, n)
+		} else if !session.Owned() {
+			with = append(with, n)
+		}
+	}
+	return with, without
+}
+
+// absentee returns a client that has subscribed on n and has left.
+func (s *story) absentee(n *node, qos byte) *client {
+	c := s.join(n, "sub", qos, "t")
+	c.Closed(nil)
+	s.pass(time.Second)
+	return c
+}
+
+func (s *story) resume(c *client, n *node) {
+	c.connectTo(n)
+	s.await(8*time.Second, func() string { return unless(c.online, c.id+" is not online") })
+}
+
+func (s *story) healAndExpect(subscriber, publisher *client) {
+	s.partition(1)
+	s.awaitHealth()
+	for _, m := range publisher.messages {
+		s.await(10*time.Second, func() string { return unless(subscriber.got[m.name] > 0, m.name+" never came") })
+	}
+}
+
+func TestASessionTakenFromAnOldCopyGetsWhatThatHadMissed(t *testing.T) {
+	s := startScene(4, nil)
+	defer s.end(t)
+	origin := s.nodes[0]
+	subscriber, publisher := s.absentee(origin, 1), s.join(origin, "pub", 1)
+	standbys, _ := s.holders("sub")
+	stale := standbys[0]
+	stale.crash()
+	s.pass(2 * time.Second)
+	s.send(publisher, 1, "t", false)
+	s.pass(time.Second)
+
+	standbys, others := s.holders("sub")
+	taker := others[0]
+	s.sever(true, origin, stale, taker)
+	s.sever(true, standbys[0], stale, taker)
+	s.pass(3 * time.Second)
+	stale.start()
+	s.pass(time.Second)
+	s.resume(subscriber, taker)
+	s.relink(origin, stale) // With that, every member has confirmed the first message.
+	s.pass(time.Second)
+	s.send(publisher, 1, "t", false)
+	s.relink(origin, taker)
+	s.healAndExpect(subscriber, publisher)
+}
+
+func TestANewSessionGetsWhatTheOldOneTookWhileItsRouteWasOnTheWay(t *testing.T) {
+	s := startScene(4, nil)
+	defer s.end(t)
+	subscriber := s.absentee(s.nodes[0], 1)
+	standbys, others := s.holders("sub")
+	origin, taker := others[0], others[1]
+	publisher := s.join(origin, "pub", 1)
+	s.sever(true, taker, s.nodes[0], standbys[0])
+	s.pass(3 * time.Second)
+	subscriber.filters = nil
+	s.resume(subscriber, taker)
+
+	s.cut[taker.index][origin.index] = true // too briefly to end the link
+	subscriber.filters = []string{"t"}
+	subscriber.subscribe()
+	subscriber.end.ship()
+	s.pass(100 * time.Millisecond)
+	s.send(publisher, 1, "t", false)
+	s.sever(false, taker, origin)
+	s.pass(time.Second)
+	s.send(publisher, 1, "t", false)
+	s.healAndExpect(subscriber, publisher)
+}
+
+func TestAStandbyKeepsARepeatOfWhichItsOwnerToldItFirst(t *testing.T) {
+	s := startScene(2, nil)
+	defer s.end(t)
+	owner, standby := s.nodes[0].run, s.nodes[1].run
+	subscriber := s.absentee(owner.node, 2)
+	stamp := owner.clock.Stamp()
+	repeat := broker.Message{
+		ID: broker.ID{Stream: 1, Stamp: stamp + 1}, Token: broker.ID{Stream: 2, Stamp: stamp}, Again: true, Topic: "t", Payload: []byte("repeat"), QoS: 2,
+	}
+	owner.turn(func() { owner.broker.Arrive(&repeat, "elsewhere") })
+	state := owner.broker.Summary(owner.broker.Session("sub")).State
+	standby.turn(func() {
+		if !standby.broker.Follow(standby.broker.Session("sub"), &broker.Update{Previous: state.Version, State: state}) {
+			t.Fatal("the standby is out of step")
+		}
+		standby.broker.Arrive(&repeat, "elsewhere")
+	})
+	owner.crash()
+	s.resume(subscriber, standby.node)
+	if s.pass(time.Second); subscriber.got["repeat"] != 1 {
+		t.Errorf("the message came %d times", subscriber.got["repeat"])
+	}
+}
+
+func TestAMergeTrustsNoCopyThatLookedLaterThanItsBase(t *testing.T) {
+	base := &broker.Summary{Subscriptions: []broker.Subscription{{Filter: "t", Since: 10}}}
+	for sub, want := range map[broker.Subscription]bool{
+		{Filter: "t", Since: 10}:            true,
+		{Filter: "t", Since: 11}:            false,
+		{Filter: "t", Since: 10, Blind: 20}: false,
+	} {
+		other := &broker.Summary{Subscriptions: []broker.Subscription{sub}}
+		if got := broker.NewPlan([]*broker.Summary{base, other}, true).Trusts(other); got != want {
+			t.Errorf("%+v is trusted: %v", sub, got)
+		}
+	}
+}
+
+func TestNoTwoNodesGiveASessionTheSamePacketID(t *testing.T) {
+	s := startScene(5, nil)
+	defer s.end(t)
+	const share = 65535 / 5
+	subscriber := s.newClient("sub", 1, "t")
+	subscriber.receive = 1000
+	givenBy := map[uint16]*node{}
+	for _, n := range s.nodes {
+		s.resume(subscriber, n)
+		subscriber.packetIDs = nil
+		n.run.turn(func() {
+			for range share + 100 {
+				n.run.broker.Publish(&broker.Message{Topic: "t", QoS: 1})
+			}
+		})
+		s.await(10*time.Second, func() string { return unless(len(subscriber.packetIDs) == share+100, "messages are missing") })
+		s.pass(100 * time.Millisecond)
+		for _, id := range subscriber.packetIDs {
+			if other := givenBy[id]; id == 0 || other != nil && other != n {
+				t.Fatalf("%s gave id %d, which is not its own", n.name, id)
+			}
+			givenBy[id] = n
+		}
+	}
+}
+
+func TestAWindowWiderThanANodesShareOfPacketIDsIsFilled(t *testing.T) {
+	const window = 30_000
+	s := startScene(3, func(w *world) { w.limits.MaxInflight = window })
+	defer s.end(t)
+	n, subscriber := s.nodes[0], s.newClient("sub", 1, "t")
+	subscriber.receive, subscriber.mute = window, true
+	s.resume(subscriber, n)
+	s.pass(time.Second)
+	n.run.turn(func() {
+		for range window {
+			n.run.broker.Publish(&broker.Message{Topic: "t", QoS: 1})
+		}
+	})
+	s.pass(time.Second)
+	if ids := slices.Compact(slices.Sorted(slices.Values(subscriber.packetIDs))); len(ids) != window || ids[0] == 0 {
+		t.Errorf("%d different ids are in flight, want %d", len(ids), window)
+	}
+}
