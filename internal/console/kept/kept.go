@@ -7,74 +7,41 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
-	"net/url"
-	"os"
-	"path/filepath"
 	"strings"
 	"time"
 
-	_ "modernc.org/sqlite" // the driver
+	"github.com/gofrs/flock"
+
+	"github.com/midge-mqtt/midge/internal/sqlitefile"
 )
 
-// migrations[n] takes the database from version n to n+1.
-var migrations = []string{`
+var format = sqlitefile.Format{Name: "the console's database", ID: 0x4d644743 /* "MdGC" */, Migrations: []string{`
 	CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL);
 	CREATE TABLE clusters (id TEXT PRIMARY KEY, name TEXT NOT NULL, token TEXT NOT NULL, addresses TEXT NOT NULL);
 	CREATE TABLE runs (id TEXT PRIMARY KEY, source TEXT NOT NULL, cluster TEXT NOT NULL, scenario TEXT NOT NULL,
 		command TEXT NOT NULL, started INTEGER NOT NULL, failure TEXT NOT NULL, notes TEXT NOT NULL);`,
-}
+}}
 
 // DB is an open console database.
 type DB struct{ sql *sql.DB }
 
 // Open opens the file or creates it, readable by its owner alone as it holds tokens.
 func Open(path string) (*DB, error) {
-	db, err := open(path)
-	if err != nil {
-		return nil, fmt.Errorf("open the console's database %s: %w", path, err)
+	// Of two consoles that start together, only one may make or migrate the file.
+	lock := flock.New(path + ".lock")
+	if err := lock.Lock(); err != nil {
+		return nil, fmt.Errorf("lock %s: %w", path, err)
 	}
-	return db, nil
-}
-
-func open(path string) (*DB, error) {
-	file, err := os.OpenFile(path, os.O_CREATE|os.O_RDWR, 0o600)
-	if err != nil {
-		return nil, err
-	}
-	if err := file.Close(); err != nil {
-		return nil, err
-	}
-	name := url.URL{Path: filepath.ToSlash(path)}
-	handle, err := sql.Open("sqlite", "file:"+name.EscapedPath()+"?_pragma=busy_timeout(5000)&_pragma=secure_delete(1)&_txlock=immediate")
+	defer func() { _ = lock.Unlock() }()
+	handle, err := sqlitefile.Open(path, format, sqlitefile.Options{Fsync: true})
 	if err != nil {
 		return nil, err
 	}
 	handle.SetMaxOpenConns(1)
-	if err := migrate(handle); err != nil {
+	if _, err := handle.Exec("PRAGMA secure_delete = 1"); err != nil {
 		return nil, errors.Join(err, handle.Close())
 	}
 	return &DB{handle}, nil
-}
-
-func migrate(db *sql.DB) error {
-	tx, err := db.Begin()
-	if err != nil {
-		return err
-	}
-	defer func() { _ = tx.Rollback() }()
-	var version int
-	if err := tx.QueryRow("PRAGMA user_version").Scan(&version); err != nil {
-		return err
-	}
-	if version > len(migrations) {
-		return fmt.Errorf("it has format %d, from a newer Midge; this one reads format %d", version, len(migrations))
-	}
-	for ; version < len(migrations); version++ {
-		if _, err := tx.Exec(fmt.Sprintf("%s; PRAGMA user_version = %d", migrations[version], version+1)); err != nil {
-			return err
-		}
-	}
-	return tx.Commit()
 }
 
 // Close closes the file.
@@ -119,6 +86,9 @@ func (db *DB) SetAddresses(id string, addresses []string) error {
 // DeleteCluster forgets a cluster and its token.
 func (db *DB) DeleteCluster(id string) error {
 	_, err := db.sql.Exec("DELETE FROM clusters WHERE id = ?", id)
+	if err == nil {
+		_, err = db.sql.Exec("PRAGMA wal_checkpoint(TRUNCATE)") // the journal still holds the token
+	}
 	return err
 }
 

@@ -4,6 +4,7 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -58,6 +59,23 @@ func TestWhatIsSavedComesBack(t *testing.T) {
 	}
 	if info := must(os.Stat(path)); info.Mode().Perm() != 0o600 || info.Size() == 0 {
 		t.Errorf("the file has mode %v and %d bytes", info.Mode(), info.Size())
+	}
+}
+
+func TestAForgottenTokenIsInNoFile(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "console.db")
+	db := must(Open(path))
+	defer db.Close()
+	stored := func() bool {
+		return slices.ContainsFunc(must(filepath.Glob(path+"*")), func(file string) bool {
+			return strings.Contains(string(must(os.ReadFile(file))), plant.Token)
+		})
+	}
+	check(t, db.SaveCluster(plant))
+	before := stored()
+	check(t, db.DeleteCluster(plant.ID))
+	if !before || stored() {
+		t.Errorf("the token was stored before: %v, and after: %v", before, stored())
 	}
 }
 
