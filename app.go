@@ -81,9 +81,10 @@ func (w *window) menus() *menu.Menu {
 	views := bar.AddSubmenu("View")
 	for i, view := range [][2]string{
 		{"Map", "map"}, {"Topics", "topics"}, {"Clients", "clients"}, {"Flow", "flow"},
-		{"Explain", "explain"}, {"Events", "events"}, {"Health", "health"}, {"Sequence", "sequence"}, {"Load Test", "loadtest"},
+		{"Explain", "explain"}, {"Events", "events"}, {"Health", "health"}, {"Sequence", "sequence"},
+		{"Compare", "compare"}, {"Load Test", "loadtest"},
 	} {
-		views.AddText(view[0], keys.CmdOrCtrl(strconv.Itoa(i+1)), w.tellPage(view[1]))
+		views.AddText(view[0], keys.CmdOrCtrl(strconv.Itoa((i+1)%10)), w.tellPage(view[1]))
 	}
 	views.AddSeparator()
 	views.AddText("Back", keys.CmdOrCtrl("["), w.script("history.back()"))

@@ -120,7 +120,8 @@ describe("flow", () => {
     const writer = await midge.client("node1", "writer");
     await tab.go("flow", { tab: "trace", filter: "traced/#" });
     await tab.click("Start trace");
-    await tab.click("Start trace", tab.find("dialog"));
+    // The page shows the trace as soon as one node has it; the answer comes when all do.
+    await Promise.all([tab.page.waitForResponse(/\/trace$/), tab.click("Start trace", tab.find("dialog"))]);
     await tab.sees(/^Tracing/);
     await writer.publishAsync("traced/one", "1", { qos: 1 });
     await tab.sees("1 delivered", tab.row("traced/one"));
@@ -132,6 +133,19 @@ describe("flow", () => {
     await tab.click("Stop trace");
     await tab.find("button", "Start trace").waitFor();
   });
+});
+
+test("a selected message stays in sight when its panel opens under the list", async () => {
+  const client = await midge.client("node1", "chatter");
+  await tab.go("flow", { filter: "chat/#" });
+  await tab.sees("Waiting for a message");
+  for (let i = 1; i <= 15; i++) await client.publishAsync(`chat/${i}`, "", { qos: 1 });
+  await tab.sees("15 messages seen");
+  await tab.row("chat/1").click();
+  await tab.panel("Message").waitFor();
+  const hidden = (row: Element) =>
+    row.getBoundingClientRect().bottom > (row.closest(".grid")?.getBoundingClientRect().bottom ?? 0) + 1;
+  await expect.poll(() => tab.row("chat/1").evaluate(hidden)).toBe(false);
 });
 
 test("explain says who receives a topic, and why a client does not", async () => {
@@ -156,7 +170,8 @@ test("events: filters live in the URL, and a pause holds the list", async () => 
   await expect.poll(() => tab.param("q")).toBe("paused-");
   await tab.click("Pause");
   const fetched = tab.page.waitForResponse(
-    async (response) => response.url().includes("/events?") && (await response.text()).includes("paused-2"),
+    async (response) =>
+      response.url().includes("/events?") && (await response.text().catch(() => "")).includes("paused-2"),
   );
   await midge.client("node2", "paused-2");
   await fetched;
@@ -196,8 +211,7 @@ test("markup shows as text everywhere, and a formula stays text in CSV", async (
   }
 
   await tab.click("Export");
-  const [download] = await Promise.all([tab.page.waitForEvent("download"), tab.click("Save")]);
-  const csv = readFileSync(await download.path(), "utf8");
+  const csv = readFileSync(await tab.download("Save"), "utf8");
   expect(csv).toContain(`'${id}`);
   expect(csv).not.toMatch(/(^|,)"?=/m);
 });

@@ -31,16 +31,11 @@ const views: [view: string, params: Record<string, string>, empty: string][] = [
 
 test.each(views)("%s says that it is loading, and then that it is empty", async (view, params, empty) => {
   await tab.go("start");
-  let release = (): void => undefined;
-  const released = new Promise<void>((resolve) => (release = resolve));
-  await tab.page.route(/\/api\/(sources\/local\/|loadtests)/, (route) =>
-    released.then(() => route.fallback()),
-  );
-  await tab.go(view, params);
-  await tab.find("status", "Loading").first().waitFor();
-  release();
+  await tab.withoutAnswers(/\/api\/(sources\/local\/|loadtests)/, async () => {
+    await tab.go(view, params);
+    await tab.find("status", "Loading").first().waitFor();
+  });
   await tab.sees(empty);
-  await tab.page.unrouteAll({ behavior: "ignoreErrors" });
 });
 
 test("without a token or a usable language, the page opens and asks for the printed address", async () => {

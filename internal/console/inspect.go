@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/base64"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/midge-mqtt/midge/internal/console/scene"
@@ -111,13 +112,10 @@ func getExplanation(r *request) (any, error) {
 			Client: receiver.Client, Node: receiver.Node, Filter: receiver.Filter, Fate: fates[receiver.Outcome], Text: receiver.Sentence,
 		})
 	}
-	var summary []string
-	for i, sentence := range answer.Sentences {
-		if i == 0 || !told[sentence] {
-			summary = append(summary, sentence)
-		}
+	if len(answer.Sentences) > 0 {
+		rest := slices.DeleteFunc(answer.Sentences[1:], func(sentence string) bool { return told[sentence] })
+		explanation.Summary, explanation.Detail = answer.Sentences[0], strings.Join(rest, " ")
 	}
-	explanation.Summary = strings.Join(summary, " ")
 	if answer.Matched > len(answer.Receivers) {
 		explanation.Notes = append(explanation.Notes, fmt.Sprintf("The first %d of %d subscriptions are shown.", len(answer.Receivers), answer.Matched))
 	}

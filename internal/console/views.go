@@ -56,7 +56,7 @@ func getCharts(r *request) (any, error) {
 func (r *request) eventFilter() chronicle.Filter {
 	return chronicle.Filter{
 		Node: r.Get("node"), Peer: r.Get("peer"), Kind: r.Get("kind"), Client: r.Get("client"),
-		Tag: strings.ToUpper(strings.Trim(r.Get("tag"), "[]")), Search: strings.ToLower(r.Get("q")),
+		Tag: strings.ToUpper(strings.Trim(r.Get("tag"), "[]")), Search: strings.ToLower(r.Get("q")), Brief: r.Flag("brief"),
 	}
 }
 

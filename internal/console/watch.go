@@ -29,6 +29,8 @@ type watcher struct {
 	// watching holds the nodes with a socket, and failures why the others have none.
 	watching map[string]bool
 	failures map[string]error
+	// dialling holds the nodes whose first attempt has neither succeeded nor failed.
+	dialling map[string]bool
 	pending  []view.Message
 	skipped  int64
 }
@@ -43,7 +45,7 @@ func watch(r *request) (any, error) {
 			<-ctx.Done()
 			return
 		}
-		w := &watcher{filter: r.Get("filter"), watching: map[string]bool{}, failures: map[string]error{}}
+		w := &watcher{filter: r.Get("filter"), watching: map[string]bool{}, failures: map[string]error{}, dialling: map[string]bool{}}
 		w.run(ctx, r.cluster, send)
 	})
 	return nil, errAnswered
@@ -64,6 +66,9 @@ func (w *watcher) run(ctx context.Context, c *cluster, send func(any) error) {
 			return
 		case <-ticker.C:
 		}
+		if last == nil && w.starting() {
+			continue
+		}
 		frame := w.take(peers)
 		if last == nil || len(frame.Messages) > 0 || frame.Skipped != last.Skipped || frame.Problem != last.Problem {
 			if last = &frame; send(frame) != nil {
@@ -78,15 +83,26 @@ func (w *watcher) cover(ctx context.Context, peers []feed.Peer) {
 	defer w.mu.Unlock()
 	for _, p := range peers {
 		if p.Client != nil && !w.watching[p.Name] {
+			if _, tried := w.watching[p.Name]; !tried {
+				w.dialling[p.Name] = true
+			}
 			w.watching[p.Name] = true
 			w.nodes.Go(func() {
 				err := w.read(ctx, p)
 				w.mu.Lock()
 				defer w.mu.Unlock()
+				delete(w.dialling, p.Name)
 				w.watching[p.Name], w.failures[p.Name] = false, err
 			})
 		}
 	}
+}
+
+// starting says whether it is too early for the first frame: a message might still be missed, and none waits.
+func (w *watcher) starting() bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return len(w.dialling) > 0 && len(w.pending) == 0
 }
 
 func (w *watcher) read(ctx context.Context, p feed.Peer) error {
@@ -104,6 +120,7 @@ func (w *watcher) read(ctx context.Context, p feed.Peer) error {
 func (w *watcher) add(frame nodeapi.WatchFrame) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
+	delete(w.dialling, frame.Node)
 	delete(w.failures, frame.Node)
 	w.skipped += frame.Matched - int64(len(frame.Messages))
 	for _, m := range frame.Messages {

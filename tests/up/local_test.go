@@ -90,17 +90,10 @@ func aMessageIsWatchedTracedAndExplained(t *testing.T, s source) {
 		harness.Equal(t, "verdicts", each(verdicts, func(v view.Verdict) string { return fmt.Sprint(v.Client, " ", v.Fate) }), "listener delivered")
 	}
 
-	// A watch shows what is published once it has reached the node, so publishing goes on until then.
-	next, seen := socket[view.Watched](t, s, "/watch?filter=seen/%2B"), make(chan struct{})
 	speaker := harness.Connect(t, s.mqtt(t, 2), harness.Options{ID: "speaker"})
-	go func() {
-		defer close(seen)
-		for t.Context().Err() == nil && speaker.TryPublish(harness.Message{Topic: "seen/it", Payload: "{}", QoS: 1}) == nil {
-			time.Sleep(20 * time.Millisecond)
-		}
-	}()
-	t.Cleanup(func() { <-seen })
+	next := socket[view.Watched](t, s, "/watch?filter=seen/%2B")
 	frame := next()
+	harness.Must(t, speaker.TryPublish(harness.Message{Topic: "seen/it", Payload: "{}", QoS: 1}))
 	for len(frame.Messages) == 0 {
 		frame = next()
 	}

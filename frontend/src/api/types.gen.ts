@@ -265,7 +265,7 @@ export interface Publish {
 
 /**
  * Watched is the next messages that match a filter: at most five frames a
- * second, of at most twenty messages.
+ * second, of at most twenty messages. The first frame says that the watch has begun.
  *
  *     WebSocket SRC/watch?filter=
  */
@@ -351,7 +351,9 @@ export interface Hop {
  *     GET SRC/explain?topic=&client=&from=    client and from, the node of the publisher, may be left out
  */
 export interface Explanation extends Frame {
+  /** Summary is the answer in one sentence, and Detail what else there is to say. */
   summary: string;
+  detail?: string;
   verdicts: Verdict[];
 }
 
@@ -370,7 +372,7 @@ export interface Verdict {
 /**
  * Events is the events of all nodes up to the moment, newest first.
  *
- *     GET SRC/events?node=&peer=&tag=&kind=&client=&q=&limit=&before=
+ *     GET SRC/events?node=&peer=&tag=&kind=&client=&q=&limit=&before=    brief=1 leaves out the events of single messages
  *     GET SRC/events/export?format=csv|jsonl&from=&to=    a download, oldest first, with the same filters
  *     GET SRC/bundle?from=&to=&payloads=1                 a download that `midge replay` opens
  *

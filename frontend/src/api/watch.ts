@@ -12,6 +12,8 @@ export interface WatchedMessage extends Message {
 }
 
 export interface Watch {
+  /** False until every node that answers is watching. */
+  begun: boolean;
   /** Newest first. */
   messages: WatchedMessage[];
   skipped: number;
@@ -22,10 +24,10 @@ function extend(watch: Watch, frame: Watched): Watch {
   const last = watch.messages[0]?.serial ?? 0;
   const fresh = frame.messages.map((message, i) => ({ ...message, serial: last + i + 1 })).reverse();
   const messages = [...fresh, ...watch.messages].slice(0, watchLimit);
-  return { messages, skipped: frame.skipped, problem: frame.problem };
+  return { begun: true, messages, skipped: frame.skipped, problem: frame.problem };
 }
 
-const nothing: Watch = { messages: [], skipped: 0 };
+const nothing: Watch = { begun: false, messages: [], skipped: 0 };
 
 /** The latest messages that match a filter. An empty filter watches nothing. */
 export function useWatch(filter: string): Watch {

@@ -7,7 +7,7 @@ import type { Console } from "../api/types.gen";
 import { getParam, navigate, redirect, useParam, useView } from "../lib/route";
 import { toggleTheme } from "../lib/theme";
 import { Button, Field, Form } from "../ui/controls";
-import { Link } from "../ui/layout";
+import { Link } from "../ui/links";
 import { Empty, Loaded } from "../ui/states";
 import { DropTarget, useLogOpener } from "../views/start/logOpener";
 import { StartView } from "../views/start/StartView";

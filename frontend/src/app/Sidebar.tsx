@@ -7,8 +7,9 @@ import { useShortcuts } from "../lib/hooks";
 import { navigate, useParam, useView } from "../lib/route";
 import { toggleTheme } from "../lib/theme";
 import { IconButton } from "../ui/controls";
-import { Badge, Link, Spacer } from "../ui/layout";
-import { Logo, SourceStatus, ThemeButton, sourceKinds } from "../ui/source";
+import { Badge, Spacer } from "../ui/layout";
+import { Link } from "../ui/links";
+import { Logo, sourceKinds, SourceStatus, ThemeButton } from "../ui/source";
 import { ShortcutsDialog } from "./ShortcutsDialog";
 import { viewsOf } from "./views";
 

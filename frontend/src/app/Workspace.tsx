@@ -7,7 +7,7 @@ import { navigate, useParam, useView } from "../lib/route";
 import { Timeline } from "../timeline/Timeline";
 import { ActionButton } from "../ui/actions";
 import { Button } from "../ui/controls";
-import { Link } from "../ui/layout";
+import { Link } from "../ui/links";
 import { Empty, ProgressBar } from "../ui/states";
 import { Sidebar } from "./Sidebar";
 import { viewsOf } from "./views";

@@ -66,6 +66,9 @@ export function day(time: Instant): string {
 
 export const dayAndClock = (time: Instant): string => `${day(time)} ${clock(time)}`;
 
+export const clockAndAge = (time: Instant, now: Instant): string =>
+  `${clock(time)} (${elapsed(millis(now) - millis(time))})`;
+
 /** Turns "link-down" into "Link down". */
 export function sentence(code: string): string {
   const words = code.replace(/[-_]/g, " ");

@@ -51,7 +51,7 @@ function routeTo(view: string, params: Params): Route {
 }
 
 function push(next: Route) {
-  writeAddress();
+  if (pendingWrite) writeAddress();
   history.pushState(null, "", format(next));
   route.set(next);
 }

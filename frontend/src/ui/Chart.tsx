@@ -67,12 +67,14 @@ interface Props {
   times: number[];
   /** Shown beside the title. */
   figure?: string;
-  /** Leave out the legend and the time axis. */
+  /** Leave out the time axis. */
   small?: boolean;
+  /** Name the lines beside the title. */
+  legend?: boolean;
 }
 
 /** A line chart. uPlot owns the inside of one element; React draws the rest. */
-export function Chart({ chart, times, figure, small = false }: Props) {
+export function Chart({ chart, times, figure, small = false, legend }: Props) {
   const [measure, { width, height, rem }] = useSize();
   const host = useRef<HTMLDivElement>(null);
   const plot = useRef<uPlot>(null);
@@ -104,7 +106,7 @@ export function Chart({ chart, times, figure, small = false }: Props) {
       <figcaption>
         <span className="clip">{chart.title}</span>
         {figure && <strong>{figure}</strong>}
-        {!small && <Legend chart={chart} />}
+        {legend && <ChartLegend chart={chart} />}
       </figcaption>
       <div ref={measure} className="chart-plot" role="img" aria-label={`${chart.title} over time`}>
         <div ref={host} hidden={blank} />
@@ -117,7 +119,7 @@ export function Chart({ chart, times, figure, small = false }: Props) {
           data-small={small}
         >
           <time>{clock(times[pointed] * 1000)}</time>
-          <Legend chart={chart} at={pointed} />
+          <ChartLegend chart={chart} at={pointed} />
         </div>
       )}
     </figure>
@@ -128,7 +130,7 @@ export const Swatch = ({ index }: { index: number }) => (
   <i className="swatch" style={{ background: `var(${seriesToken(index)})` }} />
 );
 
-function Legend({ chart, at }: { chart: ChartData; at?: number }) {
+export function ChartLegend({ chart, at }: { chart: ChartData; at?: number }) {
   const valueOf = (value: number | null = null) => (value === null ? "–" : formats[chart.unit](value));
   return (
     <ul className="chart-legend">

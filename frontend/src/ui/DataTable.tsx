@@ -1,5 +1,5 @@
 import { useVirtualizer } from "@tanstack/react-virtual";
-import { useEffect, useEffectEvent, useId, useLayoutEffect, useRef, useState } from "react";
+import { memo, useEffect, useEffectEvent, useId, useLayoutEffect, useRef, useState } from "react";
 import type { KeyboardEvent, ReactNode } from "react";
 import { useSize } from "../lib/hooks";
 
@@ -69,6 +69,14 @@ export function DataTable<Row>(props: Props<Row>) {
   useEffect(() => reportRange(), [first, last, total]);
   useScrollAnchor(scroller, rows.map(rowKey), offset, height);
 
+  // A panel that opens under the table must not hide the row that opened it.
+  const showSelected = useEffectEvent(() => {
+    const row = rows[cursor - offset];
+    if (row && rowKey(row) === selected) virtualizer.scrollToIndex(cursor);
+  });
+  const room = virtualizer.scrollRect?.height;
+  useEffect(() => showSelected(), [room]);
+
   function onKeyDown(event: KeyboardEvent) {
     if (event.target !== event.currentTarget) return;
     const page = last - first;
@@ -121,11 +129,7 @@ export function DataTable<Row>(props: Props<Row>) {
                 if (row) onSelect?.(row);
               }}
             >
-              {columns.map((column) => (
-                <div key={column.title} role="gridcell" data-align={column.align}>
-                  {row ? column.cell(row) : <span className="skeleton" />}
-                </div>
-              ))}
+              <StillCells columns={columns} row={row} />
             </div>
           );
         })}
@@ -133,6 +137,17 @@ export function DataTable<Row>(props: Props<Row>) {
     </div>
   );
 }
+
+function Cells<Row>({ columns, row }: { columns: readonly Column<Row>[]; row?: Row }): ReactNode {
+  return columns.map((column) => (
+    <div key={column.title} role="gridcell" data-align={column.align}>
+      {row ? column.cell(row) : <span className="skeleton" />}
+    </div>
+  ));
+}
+
+/** A key press or a pulse changes few rows, so only those are drawn again, as long as `columns` stays the same array. */
+const StillCells = memo(Cells) as typeof Cells;
 
 /** When rows come or go above the top row in sight, scrolls by as much, so that it does not move. */
 function useScrollAnchor(
@@ -146,7 +161,9 @@ function useScrollAnchor(
     const old = before.current;
     before.current = { keys, offset };
     const element = scroller.current;
-    if (!element || element.scrollTop === 0) return;
+    // Reading scrollTop makes the browser lay the page out, so it is read only when rows have moved.
+    const moved = offset !== old.offset || keys.some((key, i) => key !== old.keys[i]);
+    if (!element || !moved || element.scrollTop === 0) return;
     const top = Math.floor(element.scrollTop / height);
     const found = keys.indexOf(old.keys[top - old.offset] ?? "");
     if (found >= 0 && found + offset !== top) element.scrollBy(0, (found + offset - top) * height);

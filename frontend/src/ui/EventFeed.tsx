@@ -3,7 +3,8 @@ import { useFrame } from "../api/queries";
 import { clock } from "../lib/format";
 import { useHeld } from "../lib/hooks";
 import type { Params } from "../lib/route";
-import { Link, Section } from "./layout";
+import { Section } from "./layout";
+import { Link } from "./links";
 import { Loaded } from "./states";
 
 interface Props {
@@ -14,9 +15,9 @@ interface Props {
   withNode?: boolean;
 }
 
-/** The last few events that concern one thing, with a link to all of them. */
+/** The last few events that concern one thing, without those of single messages, and a link to all of them. */
 export function EventFeed({ title, filters, withNode }: Props) {
-  const query = useFrame("events", { ...filters, limit: "12" }, { every: 700 });
+  const query = useFrame("events", { ...filters, brief: "1", limit: "12" }, { every: 700 });
   // The list stands still under the pointer, so that it can be read.
   const [pointed, setPointed] = useState(false);
   const data = useHeld(query.data, pointed);

@@ -1,7 +1,6 @@
 /** Buttons and fields. */
-import { LoaderCircle, Search, type LucideIcon } from "lucide-react";
-import { useEffect, useEffectEvent, useId, useState, type ComponentProps, type ReactNode } from "react";
-import { replaceParams, useParam } from "../lib/route";
+import { LoaderCircle, type LucideIcon } from "lucide-react";
+import { useId, type ComponentProps, type ReactNode } from "react";
 
 export interface ButtonProps extends ComponentProps<"button"> {
   icon?: LucideIcon;
@@ -66,7 +65,7 @@ export function Field({ label, help, problem, control, ...input }: FieldProps) {
 
 type Choice<T> = readonly [value: T, label: string];
 
-interface ChoiceProps<T> {
+export interface ChoiceProps<T> {
   label: string;
   value: T;
   options: readonly Choice<T>[];
@@ -95,18 +94,6 @@ export function SelectField(props: ChoiceProps<string> & { help?: string }) {
   return <Field label={props.label} help={props.help} control={(id) => <Select id={id} {...props} />} />;
 }
 
-interface ParamSelectProps extends Pick<ChoiceProps<string>, "label" | "options"> {
-  param: string;
-  /** What is chosen, where that is not simply the parameter. */
-  value?: string;
-}
-
-/** A list whose value is a parameter of the URL. */
-export function ParamSelect({ param, value, ...rest }: ParamSelectProps) {
-  const inUrl = useParam(param);
-  return <Select value={value ?? inUrl} onChange={(next) => replaceParams({ [param]: next })} {...rest} />;
-}
-
 export function Segmented<T extends string | number>({ label, value, options, onChange }: ChoiceProps<T>) {
   return (
     <div className="segmented" role="group" aria-label={label}>
@@ -130,57 +117,6 @@ export function Switch({ label, onChange, title, ...input }: SwitchProps) {
       <input type="checkbox" role="switch" onChange={(event) => onChange(event.target.checked)} {...input} />
       {label}
     </label>
-  );
-}
-
-interface SearchProps {
-  param: string;
-  label: string;
-  placeholder?: string;
-  icon?: LucideIcon;
-  narrow?: boolean;
-  /** Text with a problem is not applied. */
-  check?: (text: string) => string | undefined;
-}
-
-const typingPauseMillis = 150;
-
-/** A text box whose value goes into the URL as soon as typing pauses. */
-export function ParamSearch({
-  param,
-  label,
-  placeholder = label,
-  icon: Icon = Search,
-  narrow,
-  check,
-}: SearchProps) {
-  const applied = useParam(param);
-  const [draft, setDraft] = useState<string>();
-  const problem = check?.(draft ?? applied);
-  const apply = useEffectEvent((text: string) => {
-    replaceParams({ [param]: text });
-    setDraft(undefined);
-  });
-  useEffect(() => {
-    if (draft === undefined || problem) return;
-    const timer = setTimeout(() => apply(draft), typingPauseMillis);
-    return () => clearTimeout(timer);
-  }, [draft, problem]);
-  return (
-    <span className="search" data-narrow={narrow}>
-      <Icon />
-      <input
-        type="search"
-        aria-label={label}
-        aria-invalid={problem !== undefined}
-        placeholder={placeholder}
-        autoComplete="off"
-        spellCheck={false}
-        value={draft ?? applied}
-        onChange={(event) => setDraft(event.target.value)}
-      />
-      {problem && <small role="alert">{problem}</small>}
-    </span>
   );
 }
 

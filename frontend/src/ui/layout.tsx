@@ -2,7 +2,6 @@
 import { Info, X } from "lucide-react";
 import { useEffect, type ComponentProps, type ReactNode } from "react";
 import { useShortcuts } from "../lib/hooks";
-import { useHref, type Params } from "../lib/route";
 import { IconButton } from "./controls";
 
 export type Tone = "neutral" | "accent" | "good" | "warn" | "bad" | "past";
@@ -146,19 +145,3 @@ export function Notes({ of = [] }: { of?: readonly string[] }) {
     </div>
   );
 }
-
-export function Link({ to, params, ...rest }: ComponentProps<"a"> & { to: string; params?: Params }) {
-  return <a href={useHref(to, params)} {...rest} />;
-}
-
-export const ClientLink = ({ id }: { id: string }) => (
-  <Link to="clients" params={{ client: id }} className="mono clip" title={id}>
-    {id}
-  </Link>
-);
-
-export const NodeLink = ({ name }: { name: string }) => (
-  <Link to="map" params={{ node: name }}>
-    {name}
-  </Link>
-);

@@ -39,7 +39,29 @@ export class Tab {
   async go(view: string, params: Record<string, string> = {}): Promise<void> {
     const query = new URLSearchParams({ cluster: await this.param("cluster"), ...params });
     await this.page.evaluate((hash) => (location.hash = hash), `#/${view}?${query.toString()}`);
-    if (view !== "start") await this.page.locator(`nav [aria-current=page][href^="#/${view}"]`).waitFor();
+    await this.page
+      .locator(view === "start" ? ".start" : `nav [aria-current=page][href^="#/${view}"]`)
+      .waitFor();
+  }
+
+  /** Holds back the requests that match from the start of `act` to its end. */
+  async withoutAnswers(url: RegExp, act: () => Promise<void>): Promise<void> {
+    let release = (): void => undefined;
+    const released = new Promise<void>((resolve) => (release = resolve));
+    // The route stays and lets all pass: taking it away would race with the requests that it holds.
+    await this.page.route(url, (route) => released.then(() => route.fallback()));
+    await act().finally(release);
+  }
+
+  /** Clicks a button, and gives the path of the file that the browser then saves. */
+  async download(button: string): Promise<string> {
+    const [download] = await Promise.all([this.page.waitForEvent("download"), this.click(button)]);
+    return download.path();
+  }
+
+  async chooseFile(name: string, buffer: Buffer): Promise<void> {
+    const [chooser] = await Promise.all([this.page.waitForEvent("filechooser"), this.click("Choose files")]);
+    await chooser.setFiles({ name, mimeType: "application/octet-stream", buffer });
   }
 
   param(name: string): Promise<string> {

@@ -87,6 +87,16 @@ func TestEventsPageAndFilter(t *testing.T) {
 	expect(t, []view.Step{back, forward, must(c.StepEvent(*forward.At, false))}, func(s view.Step) string { return s.Text }, "a: One; a: Three; ")
 }
 
+func TestABriefListLeavesOutMessagesUnlessTheyWereDropped(t *testing.T) {
+	c := chronicleOf(t,
+		on(1, "a", event.Event{Kind: event.LinkUp, Text: "up"}),
+		on(2, "a", event.Event{Kind: event.RetainSent, Text: "retained"}),
+		on(3, "a", event.Event{Kind: event.MessageDelivered, Text: "delivered"}),
+		on(4, "a", event.Event{Kind: event.MessageDropped, Text: "dropped"}))
+	expect(t, must(c.Events(t.Context(), live, Filter{Brief: true}, time.Time{}, 9)).Rows, text, "dropped; up")
+	expect(t, must(c.Events(t.Context(), live, Filter{}, time.Time{}, 9)).Rows, text, "dropped; delivered; retained; up")
+}
+
 func TestALiveSearchFindsOldEventsWithoutReadingThemAgain(t *testing.T) {
 	events := []event.Event{on(0, "a", event.Event{Client: "x", Text: "old"})}
 	for i := range cheapSearch + 1 {

@@ -22,6 +22,13 @@ type Filter struct {
 	Node, Peer, Tag, Kind, Client string
 	// Search is in lower case.
 	Search string
+	// Brief leaves out the events of single messages, which would crowd all others out of a short list.
+	Brief bool
+}
+
+var messageKinds = []event.Kind{
+	event.RetainSent, event.RetainReceived, event.MessagePublished, event.MessageForwarded,
+	event.MessageArrived, event.MessageQueued, event.MessageDelivered,
 }
 
 func (f Filter) query() (q history.Query) {
@@ -43,7 +50,8 @@ func (f Filter) wants(e *event.Event) bool {
 	} else if f.Kind == "" && e.Kind.Routine() || f.Client != "" && e.Client != f.Client {
 		return false
 	}
-	return (f.Peer == "" || e.Peer == f.Peer || slices.Contains(e.Peers, f.Peer)) &&
+	return (!f.Brief || !slices.Contains(messageKinds, e.Kind)) &&
+		(f.Peer == "" || e.Peer == f.Peer || slices.Contains(e.Peers, f.Peer)) &&
 		(f.Tag == "" || string(e.Tag) == f.Tag) &&
 		(scene.Contains(e.Text, f.Search) || string(e.Kind) == f.Search)
 }

@@ -36,7 +36,7 @@ func (run *activeRun) detail() view.RunDetail {
 	for _, second := range run.seconds {
 		lost += second.Counts.Lost
 	}
-	d.Status = web.Sentence(fmt.Sprintf("%s, %s in", last.Phase, duration(last.ElapsedSec)))
+	d.Status = web.Sentence(fmt.Sprintf("%s; running for %s", last.Phase, duration(last.ElapsedSec)))
 	d.Figures = []view.Figure{
 		{Label: "Subscribers", Value: whole(last.ConnectedSubs) + " of " + whole(last.TargetSubs)},
 		{Label: "Published", Value: whole(last.Counts.Published) + "/s"},

@@ -19,7 +19,7 @@ func (s *Scene) Map(filter string, findings []health.Finding) view.Map {
 	for _, name := range names {
 		node := s.node(name)
 		for _, f := range findings {
-			if f.Open() && (f.Peer == name || f.Node == name && f.Kind != health.NodeDown) {
+			if f.Open() && s.blames(f, name) {
 				node.Findings++
 			}
 		}
@@ -40,6 +40,14 @@ func (s *Scene) Map(filter string, findings []health.Finding) view.Map {
 	m.Links = s.links(names, filter)
 	m.Frame = s.frame(notes...)
 	return m
+}
+
+// blames says whether a finding is the named node's trouble. That a peer is gone, and with it the link, is only that peer's.
+func (s *Scene) blames(f health.Finding, name string) bool {
+	if f.Node == name && (f.Kind == health.NodeDown || f.Kind == health.LinkDown && !s.serves(f.Peer)) {
+		return false
+	}
+	return f.Node == name || f.Peer == name
 }
 
 func add(total *view.Load, load view.Load) {

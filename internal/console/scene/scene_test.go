@@ -9,6 +9,7 @@ import (
 
 	"github.com/midge-mqtt/midge/event"
 	"github.com/midge-mqtt/midge/internal/console/view"
+	"github.com/midge-mqtt/midge/internal/health"
 )
 
 var (
@@ -88,6 +89,21 @@ func TestADeadNodeHoldsNothingAndAForgottenOneIsGone(t *testing.T) {
 	p.wait(time.Minute)
 	p.on("node2", event.Event{Kind: event.MemberForgotten, Peer: "node10"})
 	expect(t, "after forgetting", states(p.Map("", nil)), "node2 up")
+}
+
+func TestALinkFindingMarksBothEndsUnlessOneIsGone(t *testing.T) {
+	p := newPlay("a", "b")
+	marked := func() string {
+		nodes := p.Map("", []health.Finding{{Kind: health.LinkDown, Node: "a", Peer: "b"}}).Nodes
+		return each(nodes, func(n view.Node) string { return n.Name + strings.Repeat("!", n.Findings) })
+	}
+	p.wait(2 * time.Second)
+	p.on("a", event.Event{Kind: event.LinkDown, Peer: "b"})
+	p.on("b", event.Event{Kind: event.LinkDown, Peer: "a"})
+	expect(t, "while both run", marked(), "a!; b!")
+	p.wait(2 * time.Second)
+	p.on("a", event.Event{Kind: event.MemberDead, Peer: "b"})
+	expect(t, "once b is dead", marked(), "a; b!")
 }
 
 func TestNodesThatAllFellSilentAreNotShownAsUp(t *testing.T) {

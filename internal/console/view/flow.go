@@ -15,7 +15,7 @@ type Publish struct {
 }
 
 // Watched is the next messages that match a filter: at most five frames a
-// second, of at most twenty messages.
+// second, of at most twenty messages. The first frame says that the watch has begun.
 //
 //	WebSocket SRC/watch?filter=
 type Watched struct {
@@ -106,7 +106,9 @@ type Hop struct {
 //	GET SRC/explain?topic=&client=&from=    client and from, the node of the publisher, may be left out
 type Explanation struct {
 	Frame
+	// Summary is the answer in one sentence, and Detail what else there is to say.
 	Summary  string    `json:"summary"`
+	Detail   string    `json:"detail,omitempty"`
 	Verdicts []Verdict `json:"verdicts"`
 }
 

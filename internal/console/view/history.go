@@ -4,7 +4,7 @@ import "time"
 
 // Events is the events of all nodes up to the moment, newest first.
 //
-//	GET SRC/events?node=&peer=&tag=&kind=&client=&q=&limit=&before=
+//	GET SRC/events?node=&peer=&tag=&kind=&client=&q=&limit=&before=    brief=1 leaves out the events of single messages
 //	GET SRC/events/export?format=csv|jsonl&from=&to=    a download, oldest first, with the same filters
 //	GET SRC/bundle?from=&to=&payloads=1                 a download that `midge replay` opens
 //

@@ -6,7 +6,8 @@ import { bytes, count, dayAndClock, sentence } from "../../lib/format";
 import { pushParams } from "../../lib/route";
 import { ActionButton, LockNote } from "../../ui/actions";
 import { EventFeed } from "../../ui/EventFeed";
-import { Body, Facts, Inspector, Link, NodeLink, Notes, Section, Status } from "../../ui/layout";
+import { Body, Facts, Inspector, Notes, Section, Status } from "../../ui/layout";
+import { Link, NodeLink } from "../../ui/links";
 import { Loaded } from "../../ui/states";
 import { Table } from "../../ui/Table";
 

@@ -3,9 +3,10 @@ import { useNodeNames, usePage } from "../../api/queries";
 import type { ClientRow } from "../../api/types.gen";
 import { clock, count, plural } from "../../lib/format";
 import { pushParams, replaceParams, useParam, type Params } from "../../lib/route";
-import { choices, ParamSearch, ParamSelect, Segmented } from "../../ui/controls";
+import { choices, Segmented } from "../../ui/controls";
 import { DataTable, type Column } from "../../ui/DataTable";
 import { Badge, Notes, Page, Panel } from "../../ui/layout";
+import { ParamSearch, ParamSelect } from "../../ui/params";
 import { Empty, Loaded } from "../../ui/states";
 import { ClientInspector, Presence, Standby } from "./ClientInspector";
 

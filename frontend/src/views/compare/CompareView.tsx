@@ -5,6 +5,7 @@ import { usePulse, useSource } from "../../api/source";
 import type { Change } from "../../api/types.gen";
 import { count, millis, plural, sentence } from "../../lib/format";
 import { navigate, pushParams, replaceParams, useParam } from "../../lib/route";
+import { code } from "../../ui/columns";
 import { Button } from "../../ui/controls";
 import { DataTable, type Column } from "../../ui/DataTable";
 import { Badge, Notes, Page, Panel, Spacer } from "../../ui/layout";
@@ -78,16 +79,7 @@ function Kind({ change: { before, after } }: { change: Change }) {
 const columns: Column<Change>[] = [
   { title: "Change", width: 6, cell: (row) => <Kind change={row} /> },
   { title: "Area", width: 5, cell: (row) => sentence(row.area) },
-  {
-    title: "Subject",
-    width: 12,
-    grow: 2,
-    cell: (row) => (
-      <span className="mono" title={row.subject}>
-        {row.subject}
-      </span>
-    ),
-  },
+  { title: "Subject", width: 12, grow: 2, cell: (row) => code(row.subject) },
   { title: "Node", width: 6, cell: (row) => row.node },
   {
     title: "Before",

@@ -1,28 +1,17 @@
-import { History, ScrollText, SearchX, Smartphone, X } from "lucide-react";
+import { ScrollText, SearchX, Smartphone, X } from "lucide-react";
 import { useFrame, useNodeNames, useOlderEvents } from "../../api/queries";
 import { useSource } from "../../api/source";
 import type { Event, Events } from "../../api/types.gen";
-import { day, plural, preciseClock } from "../../lib/format";
+import { plural } from "../../lib/format";
 import { pushParams, useParam, type Params } from "../../lib/route";
-import { Button, choices, ParamSearch, ParamSelect } from "../../ui/controls";
+import { timeColumn } from "../../ui/columns";
+import { Button, choices } from "../../ui/controls";
 import { DataTable, type Column } from "../../ui/DataTable";
-import {
-  Badge,
-  Body,
-  ClientLink,
-  Facts,
-  Inspector,
-  Link,
-  NodeLink,
-  Notes,
-  Page,
-  Panel,
-  Spacer,
-  Status,
-  type Tone,
-} from "../../ui/layout";
+import { Badge, Notes, Page, Panel, Spacer, Status, type Tone } from "../../ui/layout";
+import { ParamSearch, ParamSelect } from "../../ui/params";
 import { Empty, Loaded } from "../../ui/states";
 import { useStream } from "../../ui/useStream";
+import { EventInspector } from "./EventInspector";
 import { ExportButton } from "./ExportButton";
 
 const tagTones: Record<string, Tone> = {
@@ -33,23 +22,21 @@ const tagTones: Record<string, Tone> = {
 };
 
 const columns: Column<Event>[] = [
-  {
-    title: "Time",
-    width: 6.75,
-    cell: (row) => (
-      <time className="muted" title={day(row.time)}>
-        {preciseClock(row.time)}
-      </time>
-    ),
-  },
+  timeColumn,
   { title: "Node", width: 5.25, cell: (row) => row.node },
   { title: "Tag", width: 7, cell: (row) => row.tag && <Badge tone={tagTones[row.tag]}>{row.tag}</Badge> },
   {
     title: "Event",
-    width: 16,
+    width: 10,
     grow: 1,
     cell: (row) =>
-      row.trouble ? <Status tone="bad">{row.text}</Status> : <span title={row.text}>{row.text}</span>,
+      row.trouble ? (
+        <Status tone="bad">{row.text}</Status>
+      ) : (
+        <span className="prose" title={row.text}>
+          {row.text}
+        </span>
+      ),
   },
 ];
 
@@ -156,47 +143,5 @@ function Nothing({ filtered }: { filtered: boolean }) {
     <Empty icon={ScrollText} title="No events yet">
       Nodes record every change of links, routes, sessions and clients.
     </Empty>
-  );
-}
-
-function EventInspector({ event, onClose }: { event: Event; onClose: () => void }) {
-  const { time, node, peer, client, filter } = event;
-  const facts = [
-    ["Time", `${day(time)} ${preciseClock(time)}`],
-    ["Node", <NodeLink name={node} />],
-    [
-      "Kind",
-      <Link to="events" params={{ kind: event.kind }}>
-        {event.kind}
-      </Link>,
-    ],
-    [
-      "Peer",
-      peer && (
-        <Link to="map" params={{ node, peer }}>
-          {peer}
-        </Link>
-      ),
-    ],
-    ["Client", client && <ClientLink id={client} />],
-    [
-      "Filter",
-      filter && (
-        <Link to="topics" params={{ filter }} className="mono">
-          {filter}
-        </Link>
-      ),
-    ],
-  ] as const;
-  return (
-    <Inspector label="Event" heading onClose={onClose}>
-      <Body>
-        <pre className="code">{event.text}</pre>
-        <Facts of={facts} />
-        <Link to="map" params={{ at: time }} className="button">
-          <History /> Show the map at this moment
-        </Link>
-      </Body>
-    </Inspector>
   );
 }

@@ -15,8 +15,10 @@ import { useFrame, useNodeNames } from "../../api/queries";
 import type { Explanation, Fate, Verdict } from "../../api/types.gen";
 import { topicProblem } from "../../lib/filter";
 import { useParam } from "../../lib/route";
-import { ParamSearch, ParamSelect } from "../../ui/controls";
-import { Badge, Body, ClientLink, Link, NodeLink, Notes, Page, Panel, type Tone } from "../../ui/layout";
+import { choices } from "../../ui/controls";
+import { Badge, Body, Notes, Page, Panel, type Tone } from "../../ui/layout";
+import { ClientLink, Link, NodeLink } from "../../ui/links";
+import { ParamSearch, ParamSelect } from "../../ui/params";
 import { Empty, Loaded } from "../../ui/states";
 
 const fates: Record<Fate, [Tone, LucideIcon, string]> = {
@@ -32,7 +34,7 @@ const fates: Record<Fate, [Tone, LucideIcon, string]> = {
 export function ExplainView() {
   const question = { topic: useParam("topic"), client: useParam("client"), from: useParam("from") };
   const query = useFrame("explain", question, { every: 1500, enabled: question.topic !== "" });
-  const nodes = useNodeNames().map((node) => [node, node] as const);
+  const nodes = choices(useNodeNames());
   return (
     <Page title="Explain" className="down">
       <Panel label="Question" className="fitted">
@@ -70,13 +72,14 @@ export function ExplainView() {
   );
 }
 
-function Answer({ answer: { summary, verdicts, notes } }: { answer: Explanation }) {
+function Answer({ answer: { summary, detail, verdicts, notes } }: { answer: Explanation }) {
   return (
     <>
       <Body>
-        <p className="answer" role="status">
-          {summary}
-        </p>
+        <div className="answer" role="status">
+          <p>{summary}</p>
+          {detail && <p className="muted">{detail}</p>}
+        </div>
         <ul className="verdicts" aria-label="Verdicts">
           {verdicts.map((verdict, i) => (
             <VerdictRow key={i} verdict={verdict} />

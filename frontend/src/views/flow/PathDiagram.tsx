@@ -1,7 +1,7 @@
 import { Check, Clock, Server, Smartphone, X } from "lucide-react";
 import type { Hop, Path } from "../../api/types.gen";
 import { count, duration, sentence } from "../../lib/format";
-import { ClientLink, NodeLink } from "../../ui/layout";
+import { ClientLink, NodeLink } from "../../ui/links";
 import { branchesOf, type Branch } from "./branches";
 
 const endsShown = 30;

@@ -1,21 +1,22 @@
 import { CircleDot, Funnel, Route, Smartphone, Square } from "lucide-react";
-import { useState } from "react";
 import { useFrame } from "../../api/queries";
 import { useActions, useSource } from "../../api/source";
-import type { Path, StartTrace, Trace } from "../../api/types.gen";
+import type { Path, Trace } from "../../api/types.gen";
 import { filterProblem } from "../../lib/filter";
 import { clock, count, duration, preciseClock } from "../../lib/format";
-import { replaceParams, useParam } from "../../lib/route";
-import { ActionButton, AdminButton, useAction } from "../../ui/actions";
-import { Field, ParamSearch, SelectField, Switch } from "../../ui/controls";
+import { useParam } from "../../lib/route";
+import { ActionButton } from "../../ui/actions";
+import { code, timeColumn } from "../../ui/columns";
 import { DataTable, type Column } from "../../ui/DataTable";
-import { Confirm } from "../../ui/Dialog";
-import { Badge, Body, Inspector, Link, Notes, Panel, Spacer } from "../../ui/layout";
+import { Badge, Body, Inspector, Notes, Panel, Spacer } from "../../ui/layout";
+import { Link } from "../../ui/links";
+import { ParamSearch } from "../../ui/params";
 import { PayloadView } from "../../ui/PayloadView";
 import { Empty, Loaded } from "../../ui/states";
 import { useStream } from "../../ui/useStream";
 import { branchesOf } from "./branches";
 import { PathDiagram } from "./PathDiagram";
+import { StartButton } from "./StartButton";
 
 function routeOf({ hops }: Path): string {
   const { origin, branches } = branchesOf(hops);
@@ -29,17 +30,8 @@ function Outcome({ path: { delivered, dropped } }: { path: Path }) {
 }
 
 const columns: Column<Path>[] = [
-  { title: "Time", width: 6.75, cell: (row) => <span className="muted">{preciseClock(row.time)}</span> },
-  {
-    title: "Topic",
-    width: 10,
-    grow: 3,
-    cell: (row) => (
-      <span className="mono" title={row.topic}>
-        {row.topic}
-      </span>
-    ),
-  },
+  timeColumn,
+  { title: "Topic", width: 10, grow: 3, cell: (row) => code(row.topic) },
   { title: "Route", width: 9, grow: 2, cell: routeOf },
   { title: "Outcome", width: 7, cell: (row) => <Outcome path={row} /> },
   {
@@ -114,79 +106,6 @@ function Running({ trace: { filter, client, until } }: { trace: Trace }) {
         Stop trace
       </ActionButton>
     </div>
-  );
-}
-
-const lengths = [
-  ["30", "30 seconds"],
-  ["60", "1 minute"],
-  ["300", "5 minutes"],
-  ["600", "10 minutes"],
-] as const;
-
-function StartButton({ filter, client }: { filter: string; client: string }) {
-  const [trace, setTrace] = useState<StartTrace>();
-  const close = () => setTrace(undefined);
-  const start = useAction(useActions().startTrace, {
-    inline: true,
-    then() {
-      replaceParams({ filter: trace?.filter, client: trace?.client });
-      close();
-    },
-  });
-  const edit = (change: Partial<StartTrace>) => setTrace(trace && { ...trace, ...change });
-  const problem = filterProblem(trace?.filter ?? "");
-  return (
-    <>
-      <AdminButton
-        icon={CircleDot}
-        onClick={() => setTrace({ filter, client, seconds: 60, payloads: false })}
-      >
-        Start trace
-      </AdminButton>
-      {trace && (
-        <Confirm
-          title="Trace messages"
-          verb="Start trace"
-          look="primary"
-          disabled={problem !== undefined || !(trace.filter || trace.client)}
-          action={start}
-          onConfirm={() => start.mutate(trace)}
-          onClose={close}
-        >
-          <p className="muted">
-            Every node records each hop of the messages of a filter, or of those from and to a client.
-          </p>
-          <div className="columns">
-            <Field
-              label="Topic filter"
-              className="mono"
-              placeholder="home/#"
-              problem={problem}
-              value={trace.filter}
-              onChange={(event) => edit({ filter: event.target.value })}
-            />
-            <Field
-              label="Client id"
-              className="mono"
-              value={trace.client}
-              onChange={(event) => edit({ client: event.target.value })}
-            />
-          </div>
-          <SelectField
-            label="For"
-            value={String(trace.seconds)}
-            options={lengths}
-            onChange={(seconds) => edit({ seconds: Number(seconds) })}
-          />
-          <Switch
-            label="Keep payloads in the nodes' history"
-            checked={trace.payloads}
-            onChange={(payloads) => edit({ payloads })}
-          />
-        </Confirm>
-      )}
-    </>
   );
 }
 

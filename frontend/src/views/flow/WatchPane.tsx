@@ -1,39 +1,22 @@
 import { Eye, Funnel, History, Radio } from "lucide-react";
-import type { ReactNode } from "react";
+import { useConnection } from "../../api/source";
 import { useWatch, watchLimit, type WatchedMessage } from "../../api/watch";
 import { filterProblem } from "../../lib/filter";
 import { bytes, count, plural, preciseClock } from "../../lib/format";
 import { pushParams, useParam } from "../../lib/route";
-import { Button, ParamSearch } from "../../ui/controls";
+import { code, timeColumn } from "../../ui/columns";
+import { Button } from "../../ui/controls";
 import { DataTable, type Column } from "../../ui/DataTable";
-import {
-  Badge,
-  Body,
-  ClientLink,
-  Facts,
-  Inspector,
-  Link,
-  NodeLink,
-  Notes,
-  Panel,
-  Spacer,
-} from "../../ui/layout";
+import { Badge, Body, Facts, Inspector, Notes, Panel, Spacer } from "../../ui/layout";
+import { ClientLink, Link, NodeLink } from "../../ui/links";
+import { ParamSearch } from "../../ui/params";
 import { PayloadPreview, PayloadView } from "../../ui/PayloadView";
-import { Empty } from "../../ui/states";
+import { Empty, Loading } from "../../ui/states";
 import { useStream } from "../../ui/useStream";
 
 const columns: Column<WatchedMessage>[] = [
-  { title: "Time", width: 6.75, cell: (row) => <span className="muted">{preciseClock(row.time)}</span> },
-  {
-    title: "Topic",
-    width: 10,
-    grow: 2,
-    cell: (row) => (
-      <span className="mono" title={row.topic}>
-        {row.topic}
-      </span>
-    ),
-  },
+  timeColumn,
+  { title: "Topic", width: 10, grow: 2, cell: (row) => code(row.topic) },
   {
     title: "Payload",
     width: 8,
@@ -50,9 +33,11 @@ const columns: Column<WatchedMessage>[] = [
 ];
 
 export function WatchPane() {
-  const filter = useParam("filter");
+  const typed = useParam("filter");
+  const filter = filterProblem(typed) ? "" : typed;
   const past = useParam("at") !== "";
-  const watch = useWatch(past || filterProblem(filter) ? "" : filter);
+  const { reachable } = useConnection();
+  const watch = useWatch(past ? "" : filter);
   const stream = useStream<typeof watch, WatchedMessage>(watch, filter);
   const { messages } = stream.shown;
   const seen = watch.messages[0]?.serial ?? 0;
@@ -86,7 +71,7 @@ export function WatchPane() {
             {...stream.table}
           />
         ) : (
-          placeholder(filter, past)
+          <NoMessages filter={filter} past={past} begun={watch.begun || !reachable} />
         )}
         <Notes of={watch.problem ? [watch.problem] : []} />
         {watching && (
@@ -100,7 +85,7 @@ export function WatchPane() {
   );
 }
 
-function placeholder(filter: string, past: boolean): ReactNode {
+function NoMessages({ filter, past, begun }: { filter: string; past: boolean; begun: boolean }) {
   if (past) {
     const traces = <Button onClick={() => pushParams({ tab: "trace" })}>Show recorded paths</Button>;
     return (
@@ -109,6 +94,7 @@ function placeholder(filter: string, past: boolean): ReactNode {
       </Empty>
     );
   }
+  if (filter && !begun) return <Loading />;
   if (filter) {
     return (
       <Empty icon={Radio} tone="accent" title="Waiting for a message">

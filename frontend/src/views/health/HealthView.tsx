@@ -1,19 +1,13 @@
 import "./health.css";
 import { CircleCheck, History, OctagonAlert, ScrollText, TriangleAlert } from "lucide-react";
 import { useFrame } from "../../api/queries";
-import type { Finding, Health, Severity } from "../../api/types.gen";
+import type { Finding, Health } from "../../api/types.gen";
 import { clock, day, dayAndClock, duration, elapsed, millis } from "../../lib/format";
 import { useParam } from "../../lib/route";
-import { Badge, Body, Link, Notes, Page, Panel, Section, type Tone } from "../../ui/layout";
+import { Badge, Body, Notes, Page, Panel, Section } from "../../ui/layout";
+import { Link } from "../../ui/links";
 import { Empty, Loaded } from "../../ui/states";
-
-export const severityTone = (severity: Severity): Tone => (severity === "critical" ? "bad" : "warn");
-
-/** The findings that are not over, critical ones first. */
-export const openFindings = ({ findings }: Health): Finding[] =>
-  findings
-    .filter(({ ended }) => !ended)
-    .sort((a, b) => Number(b.severity === "critical") - Number(a.severity === "critical"));
+import { openFindings, severityTone } from "./findings";
 
 const checks =
   "links that are down or flapping, peers that disagree on routes, sessions with one copy, slow consumers, devices that fight over an id, clock skew and filling disks";

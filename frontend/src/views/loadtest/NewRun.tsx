@@ -25,7 +25,7 @@ export function NewRun({ scenarios, busy }: { scenarios: Scenario[]; busy: boole
             onClick={() => replaceParams({ scenario: name })}
           >
             <strong>{name}</strong>
-            <small className="muted clip">{description}</small>
+            <small className="muted">{description}</small>
           </button>
         ))}
       </div>

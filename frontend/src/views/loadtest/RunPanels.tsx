@@ -34,7 +34,7 @@ export function RunPanels({ id }: { id: string }) {
           <div className="page">
             <Panel label="Charts of the run" className="run-charts">
               {run.charts.map((chart) => (
-                <Chart key={chart.id} chart={chart} times={run.times} />
+                <Chart legend key={chart.id} chart={chart} times={run.times} />
               ))}
             </Panel>
             <div className="page-column">

@@ -5,7 +5,8 @@ import type { Corrections, Import, ImportedNode } from "../../api/types.gen";
 import { count, plural } from "../../lib/format";
 import { useAction } from "../../ui/actions";
 import { Button, choices, Form, Select } from "../../ui/controls";
-import { Badge, Body, Link, Page, Panel, Section } from "../../ui/layout";
+import { Badge, Body, Page, Panel, Section } from "../../ui/layout";
+import { Link } from "../../ui/links";
 import { Failure, Loaded } from "../../ui/states";
 import { Table } from "../../ui/Table";
 

@@ -1,9 +1,9 @@
-import type { Map as ClusterMap } from "../../api/types.gen";
+import type { Map as ClusterMap, Node } from "../../api/types.gen";
 import { bytes, clock, count, duration, rate } from "../../lib/format";
 import { Body, Section, Status } from "../../ui/layout";
 import { Table } from "../../ui/Table";
 import type { Selection } from "./Diagram";
-import { laneLooks, laneState, nodeLook, useUnlessNarrowed, type Look } from "./looks";
+import { isGone, laneLooks, laneState, nodeLook, useUnlessNarrowed, type Look } from "./looks";
 
 export const LookStatus = ({ look }: { look: Look }) => <Status tone={look.tone}>{look.word}</Status>;
 
@@ -18,9 +18,7 @@ export function MapTables({ map, onSelect }: { map: ClusterMap; onSelect: (selec
       {text}
     </button>
   );
-  const nodes = map.nodes.map((node) => [
-    opener({ node: node.name }, node.name),
-    <LookStatus look={nodeLook(node)} />,
+  const figuresOf = (node: Node) => [
     count(node.clients),
     count(node.filters),
     rate(node.inRate),
@@ -28,6 +26,11 @@ export function MapTables({ map, onSelect }: { map: ClusterMap; onSelect: (selec
     known(rate(node.dropRate)),
     count(node.queued),
     node.memoryBytes > 0 ? bytes(node.memoryBytes) : "–",
+  ];
+  const nodes = map.nodes.map((node) => [
+    opener({ node: node.name }, node.name),
+    <LookStatus look={nodeLook(node)} />,
+    ...(isGone(node) ? nodeFigures.map(() => "–") : figuresOf(node)),
   ]);
   const links = map.links.map((link) => [
     opener({ node: link.from, peer: link.to }, `${link.from} → ${link.to}`),

@@ -1,20 +1,18 @@
 import { Funnel, Network, Plus } from "lucide-react";
-import { useMemo } from "react";
 import { useFrame } from "../../api/queries";
 import { useActions, useSource } from "../../api/source";
-import type { Charts, Load, Map as ClusterMap } from "../../api/types.gen";
+import type { Map as ClusterMap } from "../../api/types.gen";
 import { filterProblem } from "../../lib/filter";
-import { bytes, compact, rate } from "../../lib/format";
 import { pushParams, useParam } from "../../lib/route";
 import { ActionButton, useAction, useLockReason } from "../../ui/actions";
-import { Chart } from "../../ui/Chart";
-import { ParamSearch, ParamSelect, Segmented, Switch } from "../../ui/controls";
+import { Segmented, Switch } from "../../ui/controls";
 import { Notes, Page, Panel, Spacer } from "../../ui/layout";
+import { ParamSearch, ParamSelect } from "../../ui/params";
 import { Empty, Loaded } from "../../ui/states";
 import { Diagram, Legend, type Selection } from "./Diagram";
-import { MapInspector } from "./inspectors";
+import { LoadCharts } from "./LoadCharts";
+import { MapInspector } from "./MapInspector";
 import { MapTables } from "./MapTables";
-import { sinceFirstValue } from "./series";
 
 const modes = [
   ["", "Diagram"],
@@ -110,48 +108,5 @@ function LocalTools() {
         Add node
       </ActionButton>
     </div>
-  );
-}
-
-/** The cluster's total that stands beside each chart's title. */
-const totals: Record<string, ((load: Load) => string) | undefined> = {
-  in: (load) => rate(load.inRate),
-  out: (load) => rate(load.outRate),
-  drops: (load) => rate(load.dropRate),
-  clients: (load) => compact(load.clients),
-  queued: (load) => compact(load.queued),
-  memory: (load) => (load.memoryBytes > 0 ? bytes(load.memoryBytes) : ""),
-};
-
-function LoadCharts({ large }: { large: boolean }) {
-  const chosen = useParam("seconds") || "300";
-  const seconds = large ? chosen : "120";
-  const query = useFrame("charts", { seconds }, { every: Number(seconds) > 300 ? 5000 : 900 });
-  return (
-    <Panel label="Load over time" className={large ? "" : "chart-strip"}>
-      <Loaded query={query}>{(answer) => <ChartGrid answer={answer} large={large} />}</Loaded>
-    </Panel>
-  );
-}
-
-function ChartGrid({ answer, large }: { answer: Charts; large: boolean }) {
-  const { times, charts } = useMemo(() => sinceFirstValue(answer.times, answer.charts), [answer]);
-  // Charts show all traffic, so their totals do too, whatever filter narrows the diagram.
-  const load = useFrame("map").data?.totals;
-  return (
-    <>
-      <div className="load-charts">
-        {charts.map((chart) => (
-          <Chart
-            key={chart.id}
-            chart={chart}
-            times={times}
-            small={!large}
-            figure={load && totals[chart.id]?.(load)}
-          />
-        ))}
-      </div>
-      <Notes of={answer.notes} />
-    </>
   );
 }

@@ -25,7 +25,6 @@ export function NodeCard({ node, index, box, density, ...button }: Props) {
       type="button"
       className="node"
       data-tone={tone}
-
       title={node.detail}
       style={{ left: x - width / 2, top: y - height / 2, width, height }}
       {...button}

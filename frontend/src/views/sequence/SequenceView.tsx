@@ -1,13 +1,15 @@
 import "./sequence.css";
-import { ArrowLeftRight, Mail, History, Server, Smartphone } from "lucide-react";
+import { ArrowLeftRight, History, Mail, Server, Smartphone } from "lucide-react";
 import { useEffect, useState } from "react";
 import { useFrame, useNodeNames } from "../../api/queries";
 import type { Arrow, Sequence } from "../../api/types.gen";
 import { duration, millis, preciseClock } from "../../lib/format";
 import { useHeld } from "../../lib/hooks";
 import { navigate, replaceParams, useParam, type Params } from "../../lib/route";
-import { choices, ParamSearch, ParamSelect, Segmented } from "../../ui/controls";
-import { Link, Notes, Page, Panel, Spacer } from "../../ui/layout";
+import { choices, Segmented } from "../../ui/controls";
+import { Notes, Page, Panel, Spacer } from "../../ui/layout";
+import { Link } from "../../ui/links";
+import { ParamSearch, ParamSelect } from "../../ui/params";
 import { Empty, Loaded } from "../../ui/states";
 
 const subjects = [

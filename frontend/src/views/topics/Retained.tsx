@@ -7,25 +7,18 @@ import { filterProblem } from "../../lib/filter";
 import { bytes, count, plural } from "../../lib/format";
 import { pushParams, useParam } from "../../lib/route";
 import { AdminButton, useAction } from "../../ui/actions";
+import { code } from "../../ui/columns";
 import { Field } from "../../ui/controls";
 import { DataTable, type Column } from "../../ui/DataTable";
 import { Confirm } from "../../ui/Dialog";
-import { Body, Facts, Inspector, Link, Notes, Panel } from "../../ui/layout";
+import { Body, Facts, Inspector, Notes, Panel } from "../../ui/layout";
+import { Link } from "../../ui/links";
 import { PayloadPreview, PayloadView } from "../../ui/PayloadView";
 import { Empty, Loaded } from "../../ui/states";
 
 const columns: Column<RetainedMessage>[] = [
-  {
-    title: "Topic",
-    width: 12,
-    grow: 3,
-    cell: (row) => (
-      <span className="mono" title={row.topic}>
-        {row.topic}
-      </span>
-    ),
-  },
-  { title: "Value", width: 10, grow: 2, cell: (row) => <PayloadPreview payload={row.payload} /> },
+  { title: "Topic", width: 12, grow: 3, cell: (row) => code(row.topic) },
+  { title: "Value", width: 8, grow: 2, cell: (row) => <PayloadPreview payload={row.payload} /> },
   { title: "Size", width: 5, align: "end", cell: (row) => bytes(row.payload.size) },
   { title: "QoS", width: 3.5, align: "end", cell: (row) => row.qos },
 ];

@@ -1,13 +1,16 @@
 import "./topics.css";
 import { Funnel, ListTree, SearchX, X } from "lucide-react";
+import { useMemo } from "react";
 import { usePage } from "../../api/queries";
 import type { TopicRow } from "../../api/types.gen";
 import { filterProblem } from "../../lib/filter";
 import { count, plural, rate } from "../../lib/format";
 import { navigate, pushParams, useParam } from "../../lib/route";
-import { Button, ParamSearch, Segmented } from "../../ui/controls";
+import { code } from "../../ui/columns";
+import { Button, Segmented } from "../../ui/controls";
 import { DataTable, type Column } from "../../ui/DataTable";
 import { Notes, Page, Panel, Spacer } from "../../ui/layout";
+import { ParamSearch } from "../../ui/params";
 import { Empty, Loaded } from "../../ui/states";
 import { DeleteRetained, RetainedList } from "./Retained";
 import { TopicInspector } from "./TopicInspector";
@@ -78,17 +81,7 @@ const Refcount = ({ n = 0 }: { n?: number }) =>
 
 function columnsFor(nodes: string[]): Column<TopicRow>[] {
   return [
-    {
-      title: "Filter",
-      width: 11,
-      grow: 1,
-      most: 30,
-      cell: (row) => (
-        <span className="mono" title={row.filter}>
-          {row.filter}
-        </span>
-      ),
-    },
+    { title: "Filter", width: 11, grow: 1, most: 30, cell: (row) => code(row.filter) },
     ...nodes.map((node, i): Column<TopicRow> => ({
       title: node,
       width: Math.min(8, 1.4 + 0.45 * Math.max(5, node.length)),
@@ -107,6 +100,8 @@ function columnsFor(nodes: string[]): Column<TopicRow>[] {
 
 function Refcounts({ q, prefix, selected }: { q: string; prefix: string; selected: string }) {
   const { query, onRange } = usePage("topics", { q, prefix });
+  const nodes = query.data?.nodes;
+  const columns = useMemo(() => columnsFor(nodes ?? []), [nodes]);
   const nothing =
     q || prefix ? (
       <Empty icon={SearchX} title="No filter matches">
@@ -120,14 +115,14 @@ function Refcounts({ q, prefix, selected }: { q: string; prefix: string; selecte
   return (
     <Panel label="Refcounts">
       <Loaded query={query}>
-        {({ nodes, rows, offset, total, notes }) => (
+        {({ rows, offset, total, notes }) => (
           <>
             {total === 0 ? (
               nothing
             ) : (
               <DataTable
                 label="Filters by node"
-                columns={columnsFor(nodes)}
+                columns={columns}
                 rows={rows}
                 offset={offset}
                 total={total}
