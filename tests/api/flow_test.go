@@ -107,7 +107,7 @@ func TestExplainGivesEachReason(t *testing.T) {
 		"full queue-full [node1 node2]", "member shared [node1 node2]", "near delivered [node1]",
 	}
 	harness.Equal(t, "outcomes", outcomes(), want)
-	expectText(t, story(topic, ""), "would reach 2 subscriptions and one member of a shared group", "link from node1 to node3 once")
+	expectText(t, story(topic, ""), "would reach 2 subscriptions and one member of a shared group", "links from node1 to node2 and node3, once each")
 	expectText(t, story(topic, "barred"), "ACL")
 	expectText(t, story(topic, "typo"), "would not receive it", `"/Private/barred" comes close`)
 	expectText(t, story(topic, "ghost"), "no node has a client with that id")

@@ -23,7 +23,7 @@ func (s story) tell() nodeapi.Explanation {
 	x := nodeapi.Explanation{Topic: s.topic, From: s.from.Node}
 	first := page[nodeapi.Receiver]{keyOf: receiverKey, limit: maxReceivers, items: []nodeapi.Receiver{}}
 	outcomes, groups := map[nodeapi.Outcome]int{}, map[string]bool{}
-	var ways []string
+	var crossed, ways []string
 	for _, node := range s.nodes {
 		obstacle, way := s.wayTo(node.Node)
 		for outcome, count := range node.Outcomes {
@@ -38,9 +38,16 @@ func (s story) tell() nodeapi.Explanation {
 				groups[group] = true
 			}
 		}
-		if len(node.Outcomes) > 0 && way != "" {
+		switch {
+		case len(node.Outcomes) == 0 || way == "":
+		case obstacle == "":
+			crossed = append(crossed, node.Node)
+		default:
 			ways = append(ways, way)
 		}
+	}
+	if len(crossed) > 0 {
+		ways = slices.Insert(ways, 0, s.crossing(crossed...))
 	}
 	first.settle()
 	x.Receivers = first.items
@@ -65,12 +72,20 @@ func (s story) wayTo(node string) (obstacle nodeapi.Outcome, sentence string) {
 	up, routed := i >= 0 && s.from.Links[i].State == event.Up, slices.Contains(s.from.ForwardsTo, node)
 	switch {
 	case up && routed:
-		return "", fmt.Sprintf("It would cross the link from %s to %s once.", s.from.Node, node)
+		return "", s.crossing(node)
 	case up:
 		return nodeapi.NoRoute, fmt.Sprintf("%s has no matching route to %s yet, so it would not forward the message there.", s.from.Node, node)
 	}
 	// Routed or not: only the peer's table on its return can tell what it needs.
 	return nodeapi.LinkDown, fmt.Sprintf("The link from %s to %s is down: at QoS 1 or 2 the message would wait in the outbox of %[1]s, and at QoS 0 it would be dropped.", s.from.Node, node)
+}
+
+func (s story) crossing(nodes ...string) string {
+	last := len(nodes) - 1
+	if last == 0 {
+		return fmt.Sprintf("It would cross the link from %s to %s once.", s.from.Node, nodes[0])
+	}
+	return fmt.Sprintf("It would cross the links from %s to %s and %s, once each.", s.from.Node, strings.Join(nodes[:last], ", "), nodes[last])
 }
 
 // worse returns the first thing that would stop a message, unless the ACL would stop it anyway.
