@@ -5,6 +5,8 @@ import (
 	"strconv"
 	"testing"
 	"time"
+
+	"github.com/midge-mqtt/midge/internal/check"
 )
 
 // fold applies events a second apart, on node a unless they name another.
@@ -25,13 +27,6 @@ func fold(s *State, events ...Event) *State {
 	return s
 }
 
-func equal[T any](t *testing.T, what string, got, want T) {
-	t.Helper()
-	if !reflect.DeepEqual(got, want) {
-		t.Fatalf("%s:\ngot  %+v\nwant %+v", what, got, want)
-	}
-}
-
 func busyNode() *State {
 	return fold(NewState(),
 		Event{Kind: NodeStarted, Address: "127.0.0.1:1"}, Event{Kind: NodeReady},
@@ -47,34 +42,34 @@ func busyNode() *State {
 func TestRefcountsFollowSessions(t *testing.T) {
 	s := busyNode()
 	a := s.Nodes["a"]
-	equal(t, "holders", a.Holders("f"), []string{"x", "y"})
+	check.Equal(t, "holders", a.Holders("f"), []string{"x", "y"})
 
 	fold(s, Event{Kind: ClientDisconnected, Client: "x", Persistent: true, Reason: "keepalive"})
-	equal(t, "refcount with a holder offline", a.Topics["f"], 2)
-	equal(t, "online", a.Clients["x"].Online, false)
+	check.Equal(t, "refcount with a holder offline", a.Topics["f"], 2)
+	check.Equal(t, "online", a.Clients["x"].Online, false)
 
 	fold(s, Event{Kind: ClientDisconnected, Client: "y"})
-	equal(t, "refcount once a clean session has gone", a.Topics["f"], 1)
+	check.Equal(t, "refcount once a clean session has gone", a.Topics["f"], 1)
 	fold(s, Event{Kind: Unsubscribed, Client: "y", Filter: "f", Refcount: 1})
-	equal(t, "refcount once the node has said so too", a.Topics["f"], 1)
+	check.Equal(t, "refcount once the node has said so too", a.Topics["f"], 1)
 
 	fold(s, Event{Kind: SessionMoved, Client: "x", Peer: "b"})
-	equal(t, "topics", a.Topics, map[string]int{"holder/unknown": 4})
-	equal(t, "clients", len(a.Clients), 0)
+	check.Equal(t, "topics", a.Topics, map[string]int{"holder/unknown": 4})
+	check.Equal(t, "clients", len(a.Clients), 0)
 }
 
 func TestTableReplacesRoutes(t *testing.T) {
 	s := busyNode()
-	equal(t, "routes", s.Nodes["a"].Routes["b"], Filters{"p": true, "q": true})
+	check.Equal(t, "routes", s.Nodes["a"].Routes["b"], Filters{"p": true, "q": true})
 	fold(s, Event{Kind: TableReceived, Peer: "b", Filters: []string{"r", "s"}}, Event{Kind: RouteForgotten, Peer: "b", Filter: "s"})
-	equal(t, "routes", s.Nodes["a"].Routes["b"], Filters{"r": true})
+	check.Equal(t, "routes", s.Nodes["a"].Routes["b"], Filters{"r": true})
 }
 
 func TestLinkKeepsWhenItWentDown(t *testing.T) {
 	s := fold(busyNode(), Event{Kind: LinkDown, Peer: "b", Reason: "reset"})
 	lost := s.Nodes["a"].LastEvent
 	fold(s, Event{Kind: LinkRetry, Peer: "b", Millis: 2000}, Event{Kind: LinkDialing, Peer: "b"}, Event{Kind: LinkRetry, Peer: "b", Millis: 4000, Reason: "refused"})
-	equal(t, "links", s.Links(), []Link{{
+	check.Equal(t, "links", s.Links(), []Link{{
 		From: "a", To: "b", State: Down, Since: lost, Reason: "refused", Attempts: 2,
 		BackoffMillis: 4000, NextRetry: lost.Add(7 * time.Second), ClockOffsetMillis: 3,
 	}})
@@ -82,12 +77,12 @@ func TestLinkKeepsWhenItWentDown(t *testing.T) {
 
 func TestOnlyASilentNodeIsDown(t *testing.T) {
 	s := fold(busyNode(), Event{Node: "b", Kind: MemberDead, Peer: "a"})
-	equal(t, "status of a killed node", s.Status("a"), NodeDown)
-	equal(t, "its link", s.Links()[0].State, Down)
+	check.Equal(t, "status of a killed node", s.Status("a"), NodeDown)
+	check.Equal(t, "its link", s.Links()[0].State, Down)
 	fold(s, Event{Kind: TrafficCounted, Traffic: &Traffic{}})
-	equal(t, "status of a node that is only cut off", s.Status("a"), NodeUp)
+	check.Equal(t, "status of a node that is only cut off", s.Status("a"), NodeUp)
 	fold(s, Event{Kind: NodeStarted})
-	equal(t, "clients after a restart", len(s.Nodes["a"].Clients), 0)
+	check.Equal(t, "clients after a restart", len(s.Nodes["a"].Clients), 0)
 }
 
 func TestSnapshotRebuildsANode(t *testing.T) {
@@ -108,17 +103,17 @@ func TestSnapshotRebuildsANode(t *testing.T) {
 func TestSnapshotMendsAGapWithoutShowingHalfANode(t *testing.T) {
 	s := fold(busyNode(), Event{Kind: Gap})
 	a := s.Nodes["a"]
-	equal(t, "complete after a gap", a.Complete, false)
+	check.Equal(t, "complete after a gap", a.Complete, false)
 	fold(s,
 		Event{Kind: SnapshotPart, Snapshot: &Snapshot{Head: a.Head()}},
 		Event{Kind: ClientConnected, Client: "between"},
 		Event{Kind: SnapshotPart, Snapshot: &Snapshot{Clients: []Client{{ID: "y"}}, Subscriptions: []Subscription{{Client: "y", Filter: "f", Refcount: 1}}}},
 	)
-	equal(t, "clients while the snapshot is read", len(a.Clients), 3)
+	check.Equal(t, "clients while the snapshot is read", len(a.Clients), 3)
 	fold(s, Event{Kind: SnapshotPart, Snapshot: &Snapshot{Last: true}})
-	equal(t, "clients", []bool{a.Clients["x"] != nil, a.Clients["y"] != nil, a.Clients["between"] != nil}, []bool{false, true, true})
-	equal(t, "topics", a.Topics, map[string]int{"f": 1})
-	equal(t, "complete", a.Complete, true)
+	check.Equal(t, "clients", []bool{a.Clients["x"] != nil, a.Clients["y"] != nil, a.Clients["between"] != nil}, []bool{false, true, true})
+	check.Equal(t, "topics", a.Topics, map[string]int{"f": 1})
+	check.Equal(t, "complete", a.Complete, true)
 }
 
 func TestCloneSharesNothing(t *testing.T) {
@@ -127,8 +122,8 @@ func TestCloneSharesNothing(t *testing.T) {
 	fold(s, Event{Kind: Unsubscribed, Client: "x", Filter: "f"}, Event{Kind: LinkDown, Peer: "b"}, Event{Kind: MemberDead, Peer: "b"},
 		Event{Kind: RouteForgotten, Peer: "b", Filter: "p"}, Event{Kind: RouteWithdrawn, Filter: "f"},
 		Event{Kind: TrafficCounted, Traffic: &Traffic{Drops: []Drop{{Reason: "queue-full", Client: "x", Count: 2}}}})
-	equal(t, "clone", clone, busyNode())
-	equal(t, "drops", s.Nodes["a"].Clients["x"].Drops, map[string]int64{"queue-full": 2})
+	check.Equal(t, "clone", clone, busyNode())
+	check.Equal(t, "drops", s.Nodes["a"].Clients["x"].Drops, map[string]int64{"queue-full": 2})
 }
 
 func BenchmarkFold(b *testing.B) {

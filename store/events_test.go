@@ -13,25 +13,19 @@ import (
 	"time"
 
 	"github.com/midge-mqtt/midge/event"
+	"github.com/midge-mqtt/midge/internal/check"
 	"github.com/midge-mqtt/midge/internal/eventpack"
 	"github.com/midge-mqtt/midge/internal/sqlitefile"
 )
 
 var firstDay = time.Date(2026, 3, 1, 0, 0, 0, 0, time.UTC)
 
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 // daysOfEvents makes a log with a batch of ten events a day, the fourth of which is a checkpoint.
 func daysOfEvents(t *testing.T, days int) (*EventLog, string) {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "odd ?#% name.db")
 	log, err := OpenEvents(path, "node1")
-	check(t, err)
+	check.OK(t, err)
 	t.Cleanup(func() { log.Close() })
 	for day := range days {
 		var block eventpack.Block
@@ -39,7 +33,7 @@ func daysOfEvents(t *testing.T, days int) (*EventLog, string) {
 		for seq := first; seq < first+10; seq++ {
 			block.Add(&event.Event{Seq: seq, Time: at, Kind: event.Notice, Reason: strings.Repeat("x", 5000)})
 		}
-		check(t, log.Append([]Batch{{LastSeq: first + 9, LastTime: at, Packed: block.Bytes(), Checkpoints: []Checkpoint{{first + 3, at, at}}}}))
+		check.OK(t, log.Append([]Batch{{LastSeq: first + 9, LastTime: at, Packed: block.Bytes(), Checkpoints: []Checkpoint{{first + 3, at, at}}}}))
 	}
 	return log, path
 }
@@ -47,7 +41,7 @@ func daysOfEvents(t *testing.T, days int) (*EventLog, string) {
 func expectRun(t *testing.T, log *EventLog, after, first, last uint64) {
 	t.Helper()
 	next := first
-	check(t, log.Scan(after, func(events []event.Event) bool {
+	check.OK(t, log.Scan(after, func(events []event.Event) bool {
 		for _, e := range events {
 			if e.Seq != next || e.Node != "node1" || e.Text == "" {
 				t.Fatalf("got event %d of %q, want %d with its text", e.Seq, e.Node, next)
@@ -64,7 +58,7 @@ func expectRun(t *testing.T, log *EventLog, after, first, last uint64) {
 func TestEventsResumeAnywhereAlsoReadOnly(t *testing.T) {
 	log, path := daysOfEvents(t, 8)
 	reader, err := OpenEventsReadOnly(path)
-	check(t, err)
+	check.OK(t, err)
 	defer reader.Close()
 	for _, after := range []uint64{0, 9, 10, 35, 80} {
 		expectRun(t, reader, after, after+1, 80)
@@ -76,18 +70,18 @@ func TestEventsResumeAnywhereAlsoReadOnly(t *testing.T) {
 
 func TestTrimCutsOnlyAtACheckpoint(t *testing.T) {
 	log, _ := daysOfEvents(t, 8)
-	check(t, log.Trim(firstDay.AddDate(0, 0, 2).Add(time.Hour), 1<<30))
+	check.OK(t, log.Trim(firstDay.AddDate(0, 0, 2).Add(time.Hour), 1<<30))
 	expectRun(t, log, 0, 24, 80)
 
-	check(t, log.Trim(firstDay, 200_000))
+	check.OK(t, log.Trim(firstDay, 200_000))
 	extent, err := log.Extent()
-	check(t, err)
+	check.OK(t, err)
 	if extent.Bytes > 200_000 || extent.Bytes < 140_000 {
 		t.Errorf("%d bytes are left of a limit of 200,000", extent.Bytes)
 	}
 	expectRun(t, log, 0, 54, 80)
 
-	check(t, log.Trim(firstDay.AddDate(1, 0, 0), 1))
+	check.OK(t, log.Trim(firstDay.AddDate(1, 0, 0), 1))
 	expectRun(t, log, 0, 74, 80)
 	if after, err := log.StartFor(firstDay.AddDate(1, 0, 0)); after != 73 || err != nil {
 		t.Errorf("a fold starts after %d, %v", after, err)
@@ -116,8 +110,8 @@ func TestUnfitFilesAreRefusedAndKept(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			path := filepath.Join(t.TempDir(), "events.db")
 			log, err := OpenEvents(path, "node1")
-			check(t, err)
-			check(t, errors.Join(log.Close(), c.spoil(path)))
+			check.OK(t, err)
+			check.OK(t, errors.Join(log.Close(), c.spoil(path)))
 			before, _ := os.ReadFile(path)
 			if _, err = OpenEvents(path, "node1"); !errors.Is(err, c.want) || !strings.Contains(err.Error(), path) {
 				t.Errorf("got %v, want %v and the path", err, c.want)
@@ -140,18 +134,18 @@ func TestReadOnlyMakesNoFile(t *testing.T) {
 // The fixture was written by a real node in format 1. Every later release must read it, so it is never renewed.
 func TestFormat1StillOpens(t *testing.T) {
 	data, err := os.ReadFile("testdata/events-1.db")
-	check(t, err)
+	check.OK(t, err)
 	path := filepath.Join(t.TempDir(), "events.db")
-	check(t, os.WriteFile(path, data, 0o600))
+	check.OK(t, os.WriteFile(path, data, 0o600))
 	for _, open := range []func(string) (*EventLog, error){OpenEventsReadOnly, func(path string) (*EventLog, error) { return OpenEvents(path, "node2") }} {
 		log, err := open(path)
-		check(t, err)
+		check.OK(t, err)
 		var all []event.Event
-		check(t, log.Scan(0, func(events []event.Event) bool {
+		check.OK(t, log.Scan(0, func(events []event.Event) bool {
 			all = append(all, events...)
 			return true
 		}))
-		check(t, log.Close())
+		check.OK(t, log.Close())
 
 		first := slices.IndexFunc(all, func(e event.Event) bool { return e.Snapshot != nil })
 		last := slices.IndexFunc(all, func(e event.Event) bool { return e.Snapshot != nil && e.Snapshot.Last })

@@ -6,7 +6,7 @@ import (
 	"os"
 	"text/tabwriter"
 
-	"github.com/mattn/go-isatty"
+	"golang.org/x/term"
 
 	"github.com/midge-mqtt/midge/internal/loadtest"
 )
@@ -21,7 +21,7 @@ type loadtestView struct {
 
 func newLoadtestView(out io.Writer, quiet bool) *loadtestView {
 	file, isFile := out.(*os.File)
-	return &loadtestView{out: out, quiet: quiet, terminal: isFile && isatty.IsTerminal(file.Fd()) && os.Getenv("TERM") != "dumb"}
+	return &loadtestView{out: out, quiet: quiet, terminal: isFile && term.IsTerminal(int(file.Fd())) && os.Getenv("TERM") != "dumb"}
 }
 
 func (v *loadtestView) hooks() loadtest.Hooks {

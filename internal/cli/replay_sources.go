@@ -12,8 +12,8 @@ import (
 	"unicode"
 
 	"github.com/dustin/go-humanize"
-	"github.com/mattn/go-isatty"
 	"github.com/spf13/cobra"
+	"golang.org/x/term"
 
 	"github.com/midge-mqtt/midge/internal/replay"
 )
@@ -84,7 +84,7 @@ func (f *sourceFlags) open(cmd *cobra.Command, paths []string) (*replay.Replay, 
 		}
 		paths = []string{"-"}
 	}
-	if stderr, ok := cmd.ErrOrStderr().(*os.File); ok && isatty.IsTerminal(stderr.Fd()) {
+	if stderr, ok := cmd.ErrOrStderr().(*os.File); ok && term.IsTerminal(int(stderr.Fd())) {
 		const clearLine = "\r\x1b[K"
 		o.Progress = func(p replay.Progress) { fmt.Fprint(stderr, clearLine, describeProgress(p)) }
 		defer fmt.Fprint(stderr, clearLine)

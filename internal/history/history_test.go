@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/midge-mqtt/midge/event"
+	"github.com/midge-mqtt/midge/internal/check"
 )
 
 var dawn = time.Date(2026, 3, 1, 6, 0, 0, 0, time.UTC)
@@ -23,16 +24,9 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 func open(t *testing.T, path string) *History {
 	t.Helper()
-	h := must(Open(path))
+	h := check.Must(Open(path))
 	t.Cleanup(func() { h.Close() })
 	return h
 }
@@ -100,7 +94,7 @@ func expectStates(t *testing.T, h *History, all []event.Event) {
 		if want.Apply(e); e.Time.Before(first) || i%151 != 0 && i != len(all)-1 {
 			continue
 		}
-		if got, want := must(json.Marshal(must(h.StateAt(e.Time)))), must(json.Marshal(want)); string(got) != string(want) {
+		if got, want := check.Must(json.Marshal(check.Must(h.StateAt(e.Time)))), check.Must(json.Marshal(want)); string(got) != string(want) {
 			t.Fatalf("after event %d\ngot  %s\nwant %s", i, got, want)
 		}
 	}
@@ -111,7 +105,7 @@ func TestStateIsTheFoldAlsoAfterReopeningAndTrimming(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "history.db")
 	h, all := filled(t, path)
 	expectStates(t, h, all)
-	if nodes := must(h.StateAt(dawn.Add(-time.Second))).Nodes; len(nodes) > 0 {
+	if nodes := check.Must(h.StateAt(dawn.Add(-time.Second))).Nodes; len(nodes) > 0 {
 		t.Errorf("before the first event there are %d nodes", len(nodes))
 	}
 
@@ -181,7 +175,7 @@ func TestScanAndDensityAgreeWithTheEvents(t *testing.T) {
 			want[e.Time.Sub(from)*7/(to.Sub(from)+1)]++
 		}
 	}
-	if got := must(h.Density(from, to, 7)); !slices.Equal(got, want) {
+	if got := check.Must(h.Density(from, to, 7)); !slices.Equal(got, want) {
 		t.Errorf("the density is %v, want %v", got, want)
 	}
 }
@@ -233,14 +227,14 @@ func TestOtherFilesAreRefusedAndKept(t *testing.T) {
 	} {
 		path := filepath.Join(t.TempDir(), "history.db")
 		open(t, path).Close()
-		db := must(sql.Open("sqlite", path))
-		must(db.Exec(statement))
+		db := check.Must(sql.Open("sqlite", path))
+		check.Must(db.Exec(statement))
 		db.Close()
-		before := must(os.ReadFile(path))
+		before := check.Must(os.ReadFile(path))
 		if _, err := Open(path); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("after %s: %v", statement, err)
 		}
-		if !slices.Equal(must(os.ReadFile(path)), before) {
+		if !slices.Equal(check.Must(os.ReadFile(path)), before) {
 			t.Errorf("after %s the file was changed", statement)
 		}
 	}

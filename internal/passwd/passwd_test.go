@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/crypto/argon2"
 
+	"github.com/midge-mqtt/midge/internal/check"
 	"github.com/midge-mqtt/midge/internal/textfile"
 )
 
@@ -55,23 +56,23 @@ func TestMistakesNameTheLineAndNeverThePassword(t *testing.T) {
 
 func TestChangeKeepsWhatItDoesNotTouch(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "passwords")
-	check(t, os.WriteFile(path, []byte("# staff: all\r\n"+sha512Line+"\r\nplain:text:with colon\r\n"+pbkdf2Line), 0o600))
-	check(t, os.Chmod(path, 0o640))
-	check(t, Change(path, func(e *Edit) error {
+	check.OK(t, os.WriteFile(path, []byte("# staff: all\r\n"+sha512Line+"\r\nplain:text:with colon\r\n"+pbkdf2Line), 0o600))
+	check.OK(t, os.Chmod(path, 0o640))
+	check.OK(t, Change(path, func(e *Edit) error {
 		e.HashPlain()
-		check(t, e.Set("carol", "first"))
-		check(t, e.Set("carol", "second"))
+		check.OK(t, e.Set("carol", "first"))
+		check.OK(t, e.Set("carol", "second"))
 		return e.Delete("new")
 	}))
 	text, err := textfile.ReadFile(path)
-	check(t, err)
+	check.OK(t, err)
 	info, err := os.Stat(path)
-	check(t, err)
+	check.OK(t, err)
 	if !strings.HasPrefix(text, "# staff: all\n"+sha512Line+"\nplain:$7$") || strings.Count(text, "\n") != 4 || info.Mode().Perm() != 0o640 {
 		t.Fatalf("mode %v, text:\n%s", info.Mode(), text)
 	}
 	file, err := Read(path)
-	check(t, err)
+	check.OK(t, err)
 	if !file.Check("plain", []byte("text:with colon")) || !file.Check("carol", []byte("second")) || file.Check("carol", []byte("first")) {
 		t.Fatal("a password is judged wrongly")
 	}
@@ -103,11 +104,4 @@ func FuzzParse(f *testing.F) {
 			}
 		}
 	})
-}
-
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }

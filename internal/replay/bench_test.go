@@ -14,6 +14,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/midge-mqtt/midge/internal/check"
 )
 
 var benchLines = flag.Int("lines", 1_000_000, "the size of BenchmarkImport's logs")
@@ -37,7 +39,7 @@ func BenchmarkImport(b *testing.B) {
 	random, seeks := rand.New(rand.NewPCG(1, 2)), make([]float64, 100)
 	for i := range seeks {
 		began := time.Now()
-		must(r.History.StateAt(first.Add(time.Duration(random.Int64N(int64(last.Sub(first)))))))
+		check.Must(r.History.StateAt(first.Add(time.Duration(random.Int64N(int64(last.Sub(first)))))))
 		seeks[i] = time.Since(began).Seconds() * 1000
 	}
 	slices.Sort(seeks)
@@ -61,7 +63,7 @@ func peakMegabytes() float64 {
 func writeBusyLogs(folder string, want int) (lines int) {
 	var logs [3]*bufio.Writer
 	for i := range logs {
-		file := must(os.Create(filepath.Join(folder, fmt.Sprintf("node%d.log", i))))
+		file := check.Must(os.Create(filepath.Join(folder, fmt.Sprintf("node%d.log", i))))
 		defer file.Close()
 		logs[i] = bufio.NewWriter(file)
 		defer logs[i].Flush()

@@ -10,32 +10,33 @@ import (
 	"time"
 
 	"github.com/midge-mqtt/midge/event"
+	"github.com/midge-mqtt/midge/internal/check"
 	"github.com/midge-mqtt/midge/internal/history"
 )
 
 func bundleOf(r *Replay, o BundleOptions) string {
 	var bundle strings.Builder
-	must(r.WriteBundle(&bundle, o))
+	check.Must(r.WriteBundle(&bundle, o))
 	return bundle.String()
 }
 
 func unzipped(packed string) string {
-	return string(must(io.ReadAll(must(gzip.NewReader(strings.NewReader(packed))))))
+	return string(check.Must(io.ReadAll(check.Must(gzip.NewReader(strings.NewReader(packed))))))
 }
 
 func TestABundleShowsWhatItsSourcesDid(t *testing.T) {
 	t.Parallel()
 	source := load(t, "testdata/cluster14")
-	expect(t, "the whole", story(load(t, write(t, "all.midge", bundleOf(source, BundleOptions{}))...)), story(source))
+	check.Equal(t, "the whole", story(load(t, write(t, "all.midge", bundleOf(source, BundleOptions{}))...)), story(source))
 
-	early := bundleOf(source, BundleOptions{To: must(source.ParseTime("9:04:46"))})
-	late := bundleOf(source, BundleOptions{From: must(source.ParseTime("9:04:41"))})
+	early := bundleOf(source, BundleOptions{To: check.Must(source.ParseTime("9:04:46"))})
+	late := bundleOf(source, BundleOptions{From: check.Must(source.ParseTime("9:04:41"))})
 	lateOnly, overlapping := load(t, write(t, "late", late)...), load(t, write(t, "late", late, "early", early)...)
 	for _, at := range []string{"9:04:41", "9:04:45", "9:04:55", ""} {
-		expect(t, "a range at "+at, picture(t, lateOnly, at), picture(t, source, at))
+		check.Equal(t, "a range at "+at, picture(t, lateOnly, at), picture(t, source, at))
 	}
-	expect(t, "events before the range", len(events(lateOnly, event.Subscribed)), 0)
-	expect(t, "two that overlap", story(overlapping), story(source))
+	check.Equal(t, "events before the range", len(events(lateOnly, event.Subscribed)), 0)
+	check.Equal(t, "two that overlap", story(overlapping), story(source))
 
 	if _, err := source.WriteBundle(io.Discard, BundleOptions{From: time.Now()}); !errors.Is(err, ErrEmptyRange) {
 		t.Errorf("a range after the end: %v", err)
@@ -44,7 +45,7 @@ func TestABundleShowsWhatItsSourcesDid(t *testing.T) {
 
 func TestABundleHasPayloadsOnlyWhenAsked(t *testing.T) {
 	t.Parallel()
-	h := must(history.Open(filepath.Join(t.TempDir(), "history.db")))
+	h := check.Must(history.Open(filepath.Join(t.TempDir(), "history.db")))
 	defer h.Close()
 	err := h.Append([]event.Event{
 		{Node: "a", Time: time.Now(), Kind: event.MessagePublished, Message: &event.Message{Size: 3, Payload: []byte("abc")}},
@@ -55,9 +56,9 @@ func TestABundleHasPayloadsOnlyWhenAsked(t *testing.T) {
 	}
 	for _, asked := range []bool{false, true} {
 		var bundle strings.Builder
-		must(WriteBundle(&bundle, h, BundleOptions{Payloads: asked}))
-		expect(t, "the payload", strings.Contains(unzipped(bundle.String()), `"payload":"YWJj"`), asked)
-		expect(t, "the unknown line", strings.Contains(unzipped(bundle.String()), "hunter2"), asked)
+		check.Must(WriteBundle(&bundle, h, BundleOptions{Payloads: asked}))
+		check.Equal(t, "the payload", strings.Contains(unzipped(bundle.String()), `"payload":"YWJj"`), asked)
+		check.Equal(t, "the unknown line", strings.Contains(unzipped(bundle.String()), "hunter2"), asked)
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/midge-mqtt/midge/event"
+	"github.com/midge-mqtt/midge/internal/check"
 )
 
 // Three brokers with wrong clocks pass messages at random. Some clocks also drift, and some logs count whole seconds.
@@ -52,7 +53,7 @@ func TestNoMessageArrivesBeforeItWasSent(t *testing.T) {
 				t.Fatalf("seed %d: %s arrives before it is sent", seed, e.Topic)
 			}
 		}
-		expect(t, "hops", len(hops), 2*messages)
+		check.Equal(t, "hops", len(hops), 2*messages)
 		tolerance := 3 * time.Millisecond
 		if coarse || drifting {
 			tolerance = 2 * time.Second // each of two nodes is placed to within a second of a third
@@ -93,6 +94,6 @@ func TestTimes(t *testing.T) {
 		if at, err := ParseTime(text, now); err == nil {
 			got = at.UTC().Format("2006-01-02 15:04:05.999999")
 		}
-		expect(t, text, got, want)
+		check.Equal(t, text, got, want)
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/midge-mqtt/midge/event"
+	"github.com/midge-mqtt/midge/internal/check"
 )
 
 func nodeList(r *Replay) string {
@@ -26,49 +27,49 @@ func expectHops(t *testing.T, r *Replay, want string) {
 	all := events(r, event.MessagePublished, event.MessageForwarded, event.MessageArrived, event.MessageDelivered)
 	for _, e := range all {
 		hops = append(hops, e.Node+" "+strings.TrimPrefix(string(e.Kind), "message-")+" "+e.Client+e.Peer)
-		expect(t, "the id of each hop", e.Message.ID, all[0].Message.ID)
+		check.Equal(t, "the id of each hop", e.Message.ID, all[0].Message.ID)
 	}
-	expect(t, "hops", strings.Join(hops, ", "), want)
+	check.Equal(t, "hops", strings.Join(hops, ", "), want)
 }
 
 func TestMosquittoCluster14(t *testing.T) {
 	t.Parallel()
 	r := load(t, "testdata/cluster14")
 	// The clock of elm is 0.8 s behind, and a packet takes 2 ms.
-	expect(t, "nodes", nodeList(r), "elm[west] 0s, oak[east] -800ms")
-	expect(t, "unparsed", r.Report.Unparsed, 0)
+	check.Equal(t, "nodes", nodeList(r), "elm[west] 0s, oak[east] -800ms")
+	check.Equal(t, "unparsed", r.Report.Unparsed, 0)
 	for at, want := range map[string]string{
 		"2018-02-03 9:4:30:0": "elm up, oak up, elm>oak up, oak>elm up, oak:bed/+/soil=1, probe-4@elm, pump@oak",
 		"09:04:45":            "elm down, oak up, elm>oak down, oak>elm down, oak:bed/+/soil=1, pump@oak",
 		"":                    "elm up, oak up, elm>oak connecting, oak>elm up",
 	} {
-		expect(t, "at "+at, picture(t, r, at), want)
+		check.Equal(t, "at "+at, picture(t, r, at), want)
 	}
 	expectHops(t, r, "elm published probe-4, elm forwarded oak, oak arrived elm, oak delivered pump")
-	expect(t, "back-off", events(r, event.LinkRetry)[1].Millis, 4000)
-	expect(t, "unpadded microseconds", events(r, event.NodeStarted)[0].Time.Add(800*time.Millisecond).Format("05.000000"), "00.050000")
+	check.Equal(t, "back-off", events(r, event.LinkRetry)[1].Millis, 4000)
+	check.Equal(t, "unpadded microseconds", events(r, event.NodeStarted)[0].Time.Add(800*time.Millisecond).Format("05.000000"), "00.050000")
 
 	const subscribed = "2018-2-3 9:4:10:3000"
-	expect(t, "a time copied from a moved line", strings.Contains(picture(t, r, subscribed), "soil=1"), true)
-	expect(t, "the line before it", strings.Contains(picture(t, r, "2018-2-3 9:4:10:2000"), "soil=1"), false)
+	check.Equal(t, "a time copied from a moved line", strings.Contains(picture(t, r, subscribed), "soil=1"), true)
+	check.Equal(t, "the line before it", strings.Contains(picture(t, r, "2018-2-3 9:4:10:2000"), "soil=1"), false)
 
-	findings := must(r.Summarize(t.Context(), time.Time{})).Findings
-	expect(t, "findings", fmt.Sprint(len(findings), findings[0].Kind, findings[0].Open()), "2link-downfalse")
+	findings := check.Must(r.Summarize(t.Context(), time.Time{})).Findings
+	check.Equal(t, "findings", fmt.Sprint(len(findings), findings[0].Kind, findings[0].Open()), "2link-downfalse")
 }
 
 func TestOneLogNamesItsPeerByAddress(t *testing.T) {
 	t.Parallel()
 	r := load(t, "testdata/cluster14/oak.log")
 	// The client pump comes from elm's host, with a peer's keepalive.
-	expect(t, "at 9:04:30", picture(t, r, "9:04:30"), "elm up, oak up, oak>elm up, oak:bed/+/soil=1, pump@oak")
+	check.Equal(t, "at 9:04:30", picture(t, r, "9:04:30"), "elm up, oak up, oak>elm up, oak:bed/+/soil=1, pump@oak")
 	expectNote(t, r, "elm: known only from other nodes' logs")
 }
 
 func TestMosquittoCluster15(t *testing.T) {
 	t.Parallel()
 	r := load(t, "testdata/cluster15")
-	expect(t, "nodes", nodeList(r), "north[shed_41] 0s, south[shed_42] 0s")
-	expect(t, "unparsed", r.Report.Unparsed, 0)
+	check.Equal(t, "nodes", nodeList(r), "north[shed_41] 0s, south[shed_42] 0s")
+	check.Equal(t, "unparsed", r.Report.Unparsed, 0)
 	const up = "north up, south up, north>south up, south>north up"
 	for at, want := range map[string]string{
 		"1700000004":           up,
@@ -77,30 +78,30 @@ func TestMosquittoCluster15(t *testing.T) {
 		"1700000012":           up + ", south:vent/#=1, vent@south",
 		"":                     "north down, south up, north>south down, south>north down, south:vent/#=1, vent@south",
 	} {
-		expect(t, "at "+at, picture(t, r, at), want)
+		check.Equal(t, "at "+at, picture(t, r, at), want)
 	}
 	// All four are in one second, and north comes first in the alphabet.
 	expectHops(t, r, "south published timer, south forwarded north, north arrived south, north delivered vent")
-	state := must(r.History.StateAt(must(r.ParseTime("1700000007"))))
-	expect(t, "traffic", string(must(json.Marshal(state.Nodes["south"].Traffic.Links))), `[{"peer":"north","sent":1,"sentBytes":4}]`)
-	state = must(r.History.StateAt(must(r.ParseTime("1700000012"))))
-	expect(t, "routes", fmt.Sprint(state.Nodes["north"].Routes, state.Nodes["south"].Routes), "map[south:map[vent/#:true]] map[north:map[]]")
-	expect(t, "the peer's password is shown", strings.Contains(story(r), "tulip") || strings.Contains(story(r), "bulb"), false)
+	state := check.Must(r.History.StateAt(check.Must(r.ParseTime("1700000007"))))
+	check.Equal(t, "traffic", string(check.Must(json.Marshal(state.Nodes["south"].Traffic.Links))), `[{"peer":"north","sent":1,"sentBytes":4}]`)
+	state = check.Must(r.History.StateAt(check.Must(r.ParseTime("1700000012"))))
+	check.Equal(t, "routes", fmt.Sprint(state.Nodes["north"].Routes, state.Nodes["south"].Routes), "map[south:map[vent/#:true]] map[north:map[]]")
+	check.Equal(t, "the peer's password is shown", strings.Contains(story(r), "tulip") || strings.Contains(story(r), "bulb"), false)
 }
 
 func TestPastedExcerpts(t *testing.T) {
 	t.Parallel()
 	r := load(t, "testdata/pasted.txt")
-	expect(t, "nodes", nodeList(r), "host1[node1 pasted] 0s, host2[node2] 500ms")
-	expect(t, "at the end", picture(t, r, ""),
+	check.Equal(t, "nodes", nodeList(r), "host1[node1 pasted] 0s, host2[node2] 500ms")
+	check.Equal(t, "at the end", picture(t, r, ""),
 		"host1 up, host2 up, host1>host2 up, host2>host1 up, host1:fan/speed=2, host1:light/#=2, fan@host1, panel@host1")
-	expect(t, "in the morning", picture(t, r, "9:00"), "host1 up, host2 up, host1>host2 up, host1:light/#=2")
+	check.Equal(t, "in the morning", picture(t, r, "9:00"), "host1 up, host2 up, host1>host2 up, host1:light/#=2")
 	var unparsed []string
 	for _, e := range events(r, event.Unparsed) {
 		unparsed = append(unparsed, e.Text)
 	}
-	expect(t, "unparsed", strings.Join(unparsed, "|"), "$ mosquitto_pub -t fan/speed -P hunter2 -m 3|Earlier that day:")
-	expect(t, "their count", r.Report.Unparsed, 2)
+	check.Equal(t, "unparsed", strings.Join(unparsed, "|"), "$ mosquitto_pub -t fan/speed -P hunter2 -m 3|Earlier that day:")
+	check.Equal(t, "their count", r.Report.Unparsed, 2)
 	expectNote(t, r, "taken for a title")
 	expectNote(t, r, "begins after the broker's start")
 }
@@ -138,8 +139,8 @@ func TestMosquittoSessions(t *testing.T) {
 		"version 1.4":                 {[]string{"New client connected from 127.0.0.1 as a (c0, k60, u'ada').", grant, "Socket error on client a, disconnecting."}, ", m:x=1, a@m offline"},
 	} {
 		r := load(t, write(t, "m.log", timed(c.lines...))...)
-		expect(t, name, picture(t, r, ""), "m up"+c.want)
-		expect(t, name+": unparsed", r.Report.Unparsed, 0)
+		check.Equal(t, name, picture(t, r, ""), "m up"+c.want)
+		check.Equal(t, name+": unparsed", r.Report.Unparsed, 0)
 	}
 }
 
@@ -147,8 +148,8 @@ func TestALogSaysWhatItCannotShow(t *testing.T) {
 	t.Parallel()
 	r := load(t, write(t, "m.log", timed("New client connected from 127.0.0.1:5 as a (p2, c1, k60).", "Plugin x saw 2 odd things", "retry 2 of many"))...)
 	expectNote(t, r, "m: no subscriptions and no messages are logged")
-	expect(t, "the state", picture(t, r, ""), "m up, a@m")
-	expect(t, "unparsed", r.Report.Unparsed, 2)
+	check.Equal(t, "the state", picture(t, r, ""), "m up, a@m")
+	check.Equal(t, "unparsed", r.Report.Unparsed, 2)
 }
 
 func TestFindingsOfAMosquittoLog(t *testing.T) {
@@ -158,10 +159,10 @@ func TestFindingsOfAMosquittoLog(t *testing.T) {
 		lines = append(lines, "Client twin already connected, closing old connection.", "New client connected from 127.0.0.1:5 as twin (p2, c1, k60).")
 	}
 	var kinds []string
-	for _, f := range must(load(t, write(t, "m.log", timed(lines...))...).Summarize(t.Context(), time.Time{})).Findings {
+	for _, f := range check.Must(load(t, write(t, "m.log", timed(lines...))...).Summarize(t.Context(), time.Time{})).Findings {
 		kinds = append(kinds, string(f.Kind)+" "+f.Client)
 	}
-	expect(t, "findings", strings.Join(kinds, ", "), "slow-consumer slow, id-conflict twin")
+	check.Equal(t, "findings", strings.Join(kinds, ", "), "slow-consumer slow, id-conflict twin")
 }
 
 func TestMidgeLogsAndTheirClocks(t *testing.T) {
@@ -175,13 +176,13 @@ func TestMidgeLogsAndTheirClocks(t *testing.T) {
 	} {
 		e.Time = noon.Add(time.Duration(i) * time.Second)
 		event.Describe(&e)
-		text, lines = append(e.AppendLine(text), '\n'), append(append(lines, must(json.Marshal(e))...), '\n')
+		text, lines = append(e.AppendLine(text), '\n'), append(append(lines, check.Must(json.Marshal(e))...), '\n')
 	}
 	for _, log := range [][]byte{text, lines} {
 		r := load(t, write(t, "any.log", string(log)+"panic: not an event\n")...)
-		expect(t, "the state", picture(t, r, ""), "a up, b up, a>b up, b>a up, a:f=1, x y@a")
-		expect(t, "nodes", nodeList(r), "a[] 0s, b[] -1m0s")
-		expect(t, "unparsed", r.Report.Unparsed, 1)
+		check.Equal(t, "the state", picture(t, r, ""), "a up, b up, a>b up, b>a up, a:f=1, x y@a")
+		check.Equal(t, "nodes", nodeList(r), "a[] 0s, b[] -1m0s")
+		check.Equal(t, "unparsed", r.Report.Unparsed, 1)
 	}
 }
 
@@ -191,9 +192,9 @@ func TestASlowHandshakeMovesNoClock(t *testing.T) {
 	var log []byte
 	for node, peer := range map[string]string{"a": "b", "b": "a", "c": "a"} {
 		e := event.Event{Time: time.Now(), Node: node, Kind: event.LinkUp, Peer: peer, Millis: -900}
-		log = append(append(log, must(json.Marshal(e))...), '\n')
+		log = append(append(log, check.Must(json.Marshal(e))...), '\n')
 	}
-	expect(t, "nodes", nodeList(load(t, write(t, "any.log", string(log))...)), "a[] 0s, b[] 0s, c[] 0s")
+	check.Equal(t, "nodes", nodeList(load(t, write(t, "any.log", string(log))...)), "a[] 0s, b[] 0s, c[] 0s")
 }
 
 func TestAKilledNodeIsDownFromWhenItsLinkBroke(t *testing.T) {
@@ -201,7 +202,7 @@ func TestAKilledNodeIsDownFromWhenItsLinkBroke(t *testing.T) {
 	var log []byte
 	record := func(millis int64, e event.Event) {
 		e.Time = time.UnixMilli(1700000000_000 + millis)
-		log = append(append(log, must(json.Marshal(e))...), '\n')
+		log = append(append(log, check.Must(json.Marshal(e))...), '\n')
 	}
 	for _, node := range []string{"back", "gone", "lone", "watch"} {
 		record(0, event.Event{Node: node, Kind: event.TrafficCounted, Traffic: &event.Traffic{}})
@@ -212,10 +213,10 @@ func TestAKilledNodeIsDownFromWhenItsLinkBroke(t *testing.T) {
 	record(9000, event.Event{Node: "lone", Kind: event.NodeStarted})
 	r := load(t, write(t, "any.log", string(log))...)
 	const links = ", watch up, watch>back down, watch>gone down"
-	expect(t, "before", picture(t, r, "1700000000.2"), "back up, gone up, lone up, watch up")
-	expect(t, "just after", picture(t, r, "1700000000.4"), "back down, gone down, lone up"+links)
-	expect(t, "later", picture(t, r, "1700000003"), "back down, gone down, lone down"+links)
-	expect(t, "at the end", picture(t, r, ""), "back starting, gone down, lone starting"+links)
+	check.Equal(t, "before", picture(t, r, "1700000000.2"), "back up, gone up, lone up, watch up")
+	check.Equal(t, "just after", picture(t, r, "1700000000.4"), "back down, gone down, lone up"+links)
+	check.Equal(t, "later", picture(t, r, "1700000003"), "back down, gone down, lone down"+links)
+	check.Equal(t, "at the end", picture(t, r, ""), "back starting, gone down, lone starting"+links)
 }
 
 func TestCorrections(t *testing.T) {
@@ -224,17 +225,17 @@ func TestCorrections(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	expect(t, "as worked out", nodeList(first), "elm[west] 0s, stdin[east oak] -800ms")
+	check.Equal(t, "as worked out", nodeList(first), "elm[west] 0s, stdin[east oak] -800ms")
 	for _, wrong := range []Corrections{{Names: map[string]string{"ash": "elm"}}, {Offsets: map[string]time.Duration{"ash": 1}}} {
 		if _, err := first.Correct(t.Context(), wrong, nil); !errors.Is(err, ErrCorrection) {
 			t.Errorf("%v gave %v", wrong, err)
 		}
 	}
-	second := must(first.Correct(t.Context(), Corrections{
+	second := check.Must(first.Correct(t.Context(), Corrections{
 		Names: map[string]string{"stdin": "oak", "west": "west"}, Offsets: map[string]time.Duration{"oak": time.Hour},
 	}, nil))
 	defer second.Close()
 	first.Close()
-	expect(t, "as corrected", nodeList(second), "elm[] 0s, oak[east stdin] 1h0m0s, west[] 0s")
-	expect(t, "the moved events", events(second, event.Subscribed)[0].Time.Hour(), 10)
+	check.Equal(t, "as corrected", nodeList(second), "elm[] 0s, oak[east stdin] 1h0m0s, west[] 0s")
+	check.Equal(t, "the moved events", events(second, event.Subscribed)[0].Time.Hour(), 10)
 }

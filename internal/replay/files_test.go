@@ -13,6 +13,8 @@ import (
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
+
+	"github.com/midge-mqtt/midge/internal/check"
 )
 
 var plainLog = timed(
@@ -30,7 +32,7 @@ func eachLine(log string, rewrite func(at time.Time, stamp, text string) string)
 	var out strings.Builder
 	for line := range strings.Lines(log) {
 		stamp, text, _ := strings.Cut(strings.TrimSuffix(line, "\n"), ": ")
-		out.WriteString(rewrite(must(ParseTime(stamp, time.Now())).UTC(), stamp+": ", text) + "\n")
+		out.WriteString(rewrite(check.Must(ParseTime(stamp, time.Now())).UTC(), stamp+": ", text) + "\n")
 	}
 	return out.String()
 }
@@ -41,7 +43,7 @@ func prefixed(log, prefix string) string {
 
 func TestEveryFormOfALogTellsOneStory(t *testing.T) {
 	t.Parallel()
-	encoded := func(e encoding.Encoding) string { return must(e.NewEncoder().String(plainLog)) }
+	encoded := func(e encoding.Encoding) string { return check.Must(e.NewEncoder().String(plainLog)) }
 	restamped := func(layout, then string) string {
 		return eachLine(plainLog, func(at time.Time, _, text string) string { return at.Format(layout) + then + text })
 	}
@@ -79,7 +81,7 @@ func TestEveryFormOfALogTellsOneStory(t *testing.T) {
 		"compose with times":     prefixed(plainLog, "mqtt-1  | 2023-11-14T22:13:20.123456789Z "),
 	} {
 		r := load(t, write(t, "m.log", log)...)
-		expect(t, name, story(r), want)
+		check.Equal(t, name, story(r), want)
 		if strings.HasPrefix(name, "cut") {
 			expectNote(t, r, "cut off")
 		}
@@ -102,21 +104,21 @@ func TestFilesAndPrefixesNameTheNodes(t *testing.T) {
 		"a log server":   {"syslog", prefixed(north, "Nov 14 22:13:20 north mosquitto[1]: ") + prefixed(south, "Nov 14 22:13:20 south mosquitto[1]: ")},
 		"one host":       {"north.log", prefixed(north, "Nov 14 22:13:20 shed mosquitto[1]: "), "south.log", prefixed(south, "Nov 14 22:13:20 shed mosquitto[2]: ")},
 	} {
-		expect(t, name, story(load(t, write(t, files...)...)), want)
+		check.Equal(t, name, story(load(t, write(t, files...)...)), want)
 	}
 }
 
 func TestOtherProgramsAreNoNodes(t *testing.T) {
 	t.Parallel()
 	r := load(t, write(t, "compose.log", prefixed(plainLog, "mqtt-1 | ")+"db-1 | 1700000003: Error: disk\ndb-1 | ready\n")...)
-	expect(t, "the state", picture(t, r, ""), "mqtt up, mqtt:menü/#=1, café@mqtt")
-	expect(t, "unparsed", r.Report.Unparsed, 2)
+	check.Equal(t, "the state", picture(t, r, ""), "mqtt up, mqtt:menü/#=1, café@mqtt")
+	check.Equal(t, "unparsed", r.Report.Unparsed, 2)
 }
 
 func TestLinesKeepTheirOrderWhenAClockIsSetBack(t *testing.T) {
 	t.Parallel()
 	r := load(t, write(t, "m.log", plainLog+"1700000002: Client café disconnected.\n")...)
-	expect(t, "the state", picture(t, r, ""), "m up")
+	check.Equal(t, "the state", picture(t, r, ""), "m up")
 	expectNote(t, r, "goes back by 4s at line 8")
 }
 
@@ -169,12 +171,12 @@ func TestAnImportShowsProgressStopsAndCleansUp(t *testing.T) {
 	t.Setenv("TMPDIR", scratch)
 	ctx, cancel := context.WithCancel(t.Context())
 	_, err := Import(ctx, []string{"-"}, Options{Stdin: &endless{text: plainLog}, Progress: func(p Progress) {
-		expect(t, "the stage", p.Stage, "Reading")
+		check.Equal(t, "the stage", p.Stage, "Reading")
 		cancel()
 	}})
-	expect(t, "cancelled", errors.Is(err, context.Canceled), true)
+	check.Equal(t, "cancelled", errors.Is(err, context.Canceled), true)
 	load(t, "testdata/cluster15").Close()
-	expect(t, "files left", len(must(os.ReadDir(scratch))), 0)
+	check.Equal(t, "files left", len(check.Must(os.ReadDir(scratch))), 0)
 }
 
 func FuzzImport(f *testing.F) {
@@ -198,7 +200,7 @@ func FuzzImport(f *testing.F) {
 			}
 		}
 		all := events(r)
-		expect(t, "events", int64(len(all)), summary.Events)
+		check.Equal(t, "events", int64(len(all)), summary.Events)
 		for i := 1; i < len(all); i++ {
 			if !all[i].Time.After(all[i-1].Time) {
 				t.Errorf("event %d is not later than the one before", i)

@@ -11,15 +11,9 @@ import (
 	"time"
 
 	"github.com/midge-mqtt/midge/event"
+	"github.com/midge-mqtt/midge/internal/check"
 	"github.com/midge-mqtt/midge/internal/history"
 )
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
 
 func load(t testing.TB, paths ...string) *Replay {
 	t.Helper()
@@ -45,12 +39,14 @@ func write(t testing.TB, pairs ...string) (paths []string) {
 	return paths
 }
 
-func testdata(name string) string { return string(must(os.ReadFile(filepath.Join("testdata", name)))) }
+func testdata(name string) string {
+	return string(check.Must(os.ReadFile(filepath.Join("testdata", name))))
+}
 
 func zipped(text string) string {
 	var packed bytes.Buffer
-	w := must(gzip.NewWriterLevel(&packed, gzip.BestSpeed))
-	must(w.Write([]byte(text)))
+	w := check.Must(gzip.NewWriterLevel(&packed, gzip.BestSpeed))
+	check.Must(w.Write([]byte(text)))
 	w.Close()
 	return packed.String()
 }
@@ -69,9 +65,9 @@ func picture(t testing.TB, r *Replay, at string) string {
 	t.Helper()
 	var moment time.Time
 	if at != "" {
-		moment = must(r.ParseTime(at))
+		moment = check.Must(r.ParseTime(at))
 	}
-	s := must(r.Summarize(t.Context(), moment))
+	s := check.Must(r.Summarize(t.Context(), moment))
 	var parts []string
 	for _, n := range s.Nodes {
 		parts = append(parts, n.Name+" "+string(n.State))
@@ -93,7 +89,7 @@ func events(r *Replay, kinds ...event.Kind) (all []event.Event) {
 		all = append(all, *e)
 		return true
 	})
-	return must(all, err)
+	return check.Must(all, err)
 }
 
 // story is every event, without times finer than a log has.
@@ -103,13 +99,6 @@ func story(r *Replay) string {
 		fmt.Fprintln(&lines, e.Time.Truncate(time.Microsecond), e.Node, e.Kind, e.Client, e.Peer, e.Filter, e.Refcount, e.Text)
 	}
 	return lines.String()
-}
-
-func expect[T comparable](t testing.TB, what string, got, want T) {
-	t.Helper()
-	if got != want {
-		t.Errorf("%s\ngot  %v\nwant %v", what, got, want)
-	}
 }
 
 func expectNote(t testing.TB, r *Replay, part string) {

@@ -2,8 +2,6 @@ package api
 
 import (
 	"net/http"
-	"net/http/pprof"
-	profiles "runtime/pprof"
 	"slices"
 
 	"github.com/midge-mqtt/midge/event"
@@ -135,19 +133,4 @@ func actionRoutes() []route {
 		action(http.MethodPost, v1+"/nodes/{name}/drain", (*Server).drain, "Make a node hand its sessions over and stop.", localParam),
 		action(http.MethodDelete, v1+"/nodes/{name}", (*Server).forget, "Make every node forget a node that is gone for good."),
 	}
-}
-
-func (s *Server) profile(c *call) error {
-	switch name := c.PathValue("profile"); name {
-	case "profile":
-		pprof.Profile(c.w, c.Request)
-	case "trace":
-		pprof.Trace(c.w, c.Request)
-	default:
-		if profiles.Lookup(name) == nil {
-			return refuse(http.StatusNotFound, "no profile is named %q; try profile, heap, goroutine or trace", name)
-		}
-		pprof.Handler(name).ServeHTTP(c.w, c.Request)
-	}
-	return nil
 }

@@ -5,12 +5,12 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
-	"reflect"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/midge-mqtt/midge/internal/check"
 	"github.com/midge-mqtt/midge/internal/span"
 	"github.com/midge-mqtt/midge/internal/textfile"
 )
@@ -37,13 +37,6 @@ func mustLoad(t *testing.T, text string, flags ...string) *Settings {
 	return s
 }
 
-func equal[T any](t *testing.T, what string, got, want T) {
-	t.Helper()
-	if !reflect.DeepEqual(got, want) {
-		t.Errorf("%s: got %+v, want %+v", what, got, want)
-	}
-}
-
 func TestAddresses(t *testing.T) {
 	const anyone = "allow_anonymous true\n"
 	for _, c := range []struct{ text, flags, want string }{
@@ -64,7 +57,7 @@ func TestAddresses(t *testing.T) {
 		for _, l := range s.Listeners {
 			listeners = append(listeners, l.Address())
 		}
-		equal(t, c.text+" "+c.flags, fmt.Sprint(listeners, " links ", s.Links.Address(), " http ", s.HTTP, " join ", s.Join, " mdns ", s.MDNS), c.want)
+		check.Equal(t, c.text+" "+c.flags, fmt.Sprint(listeners, " links ", s.Links.Address(), " http ", s.HTTP, " join ", s.Join, " mdns ", s.MDNS), c.want)
 	}
 }
 
@@ -76,9 +69,9 @@ func TestOneClusterFileServesEveryNode(t *testing.T) {
 		"bind=127.0.0.3": "three 127.0.0.3:1883", "name=three": "three 127.0.0.3:1883", "mqtt=1900": " 127.0.0.1:1900",
 	} {
 		s := mustLoad(t, text, flag)
-		equal(t, flag, s.Name+" "+s.Links.Address(), want)
-		equal(t, "peers", s.Join, []string{"127.0.0.1:1883", "127.0.0.1:1884", "127.0.0.3:1883"})
-		equal(t, "the rest", fmt.Sprint(s.ClusterSessions, s.RetainDelay, len(s.Warnings)), "false 2s 1")
+		check.Equal(t, flag, s.Name+" "+s.Links.Address(), want)
+		check.Equal(t, "peers", s.Join, []string{"127.0.0.1:1883", "127.0.0.1:1884", "127.0.0.3:1883"})
+		check.Equal(t, "the rest", fmt.Sprint(s.ClusterSessions, s.RetainDelay, len(s.Warnings)), "false 2s 1")
 	}
 }
 
@@ -97,7 +90,7 @@ func TestAnonymousIsTheDefaultOnlyWhereNothingIsGuarded(t *testing.T) {
 		for _, l := range mustLoad(t, text).Listeners {
 			got = append(got, l.Security.AllowAnonymous)
 		}
-		equal(t, text, fmt.Sprint(got), want)
+		check.Equal(t, text, fmt.Sprint(got), want)
 	}
 }
 
@@ -111,15 +104,15 @@ func TestAListenersOwnKeysBeatTheSharedOnesAndYieldToFlags(t *testing.T) {
 		for _, l := range mustLoad(t, text, flag).Listeners {
 			got += fmt.Sprintf("%s %s %t %s; ", l.Rules.Name, l.Security.PasswordFile, l.Security.AllowAnonymous, l.Rules.AssignedIDPrefix)
 		}
-		equal(t, flag, got, want)
+		check.Equal(t, flag, got, want)
 	}
 }
 
 func TestLimits(t *testing.T) {
 	l := mustLoad(t, "max_queued_messages\t5 # few\nmax_queued_bytes 2 MiB\nmax_inflight_messages 0\nmax_keepalive 65535\n"+
 		"persistent_client_expiration 2m\nmessage_size_limit 100\nconnect_timeout 3\nretain_available false", "max_queued_messages=7").Limits
-	equal(t, "limits", fmt.Sprint(l.MaxQueuedMessages, l.MaxQueuedBytes, l.MaxInflight, l.MaxKeepalive, l.MaxPayloadSize, l.RetainAvailable), "7 2097152 65535 0 100 false")
-	equal(t, "times", []time.Duration{l.MaxSessionExpiry, l.ConnectTimeout}, []time.Duration{60 * span.Day, 3 * time.Second})
+	check.Equal(t, "limits", fmt.Sprint(l.MaxQueuedMessages, l.MaxQueuedBytes, l.MaxInflight, l.MaxKeepalive, l.MaxPayloadSize, l.RetainAvailable), "7 2097152 65535 0 100 false")
+	check.Equal(t, "times", []time.Duration{l.MaxSessionExpiry, l.ConnectTimeout}, []time.Duration{60 * span.Day, 3 * time.Second})
 }
 
 func TestRefusals(t *testing.T) {
@@ -171,7 +164,7 @@ func TestHarmlessKeysWarn(t *testing.T) {
 	for _, warning := range s.Warnings {
 		places = append(places, strings.Fields(warning)[0])
 	}
-	equal(t, "warnings", places, []string{"m.conf:3:", "m.conf:4:", "m.conf:5:"})
+	check.Equal(t, "warnings", places, []string{"m.conf:3:", "m.conf:4:", "m.conf:5:"})
 }
 
 func TestIncludesEnvironmentAndFlagsInThatOrder(t *testing.T) {
@@ -197,18 +190,18 @@ func TestIncludesEnvironmentAndFlagsInThatOrder(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	equal(t, "settings", fmt.Sprint(s.SysInterval, " ", s.Cluster, " ", s.Name, " ", s.DataDir), "3s two three /var/lib/m/midge")
-	equal(t, "warnings", s.Warnings, []string{"MIDGE_ACL_FIEL has no effect; did you mean MIDGE_ACL_FILE?"})
-	equal(t, "a file beside the configuration", s.Listeners[0].Security.ACLFile, filepath.Join(dir, "acl"))
+	check.Equal(t, "settings", fmt.Sprint(s.SysInterval, " ", s.Cluster, " ", s.Name, " ", s.DataDir), "3s two three /var/lib/m/midge")
+	check.Equal(t, "warnings", s.Warnings, []string{"MIDGE_ACL_FIEL has no effect; did you mean MIDGE_ACL_FILE?"})
+	check.Equal(t, "a file beside the configuration", s.Listeners[0].Security.ACLFile, filepath.Join(dir, "acl"))
 }
 
 func TestReloadTakesOnlySecurity(t *testing.T) {
 	running := mustLoad(t, "listener 1 ::1\ncertfile c\nkeyfile k\npassword_file p")
 	merged, complete := running.Reloaded(mustLoad(t, "# moved\nlistener 1 ::1\ncertfile c2\nkeyfile k\npassword_file p2"))
-	equal(t, "new files", fmt.Sprint(complete, " ", merged.Listeners[0].TLS.CertFile, " ", merged.Listeners[0].Security.PasswordFile), "true c2 p2")
+	check.Equal(t, "new files", fmt.Sprint(complete, " ", merged.Listeners[0].TLS.CertFile, " ", merged.Listeners[0].Security.PasswordFile), "true c2 p2")
 	merged, complete = running.Reloaded(mustLoad(t, "listener 1 ::1\npassword_file p"))
-	equal(t, "TLS removed", fmt.Sprint(complete, " ", merged.Listeners[0].TLS.CertFile), "false c")
-	equal(t, "the running settings", running.Listeners[0].Security.PasswordFile, "p")
+	check.Equal(t, "TLS removed", fmt.Sprint(complete, " ", merged.Listeners[0].TLS.CertFile), "false c")
+	check.Equal(t, "the running settings", running.Listeners[0].Security.PasswordFile, "p")
 }
 
 func TestTheManualNamesEveryKey(t *testing.T) {

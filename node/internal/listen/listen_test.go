@@ -19,6 +19,7 @@ import (
 	"github.com/pires/go-proxyproto"
 	"github.com/pires/go-proxyproto/tlvparse"
 
+	"github.com/midge-mqtt/midge/internal/check"
 	"github.com/midge-mqtt/midge/internal/trust"
 	"github.com/midge-mqtt/midge/node/internal/conf"
 )
@@ -40,7 +41,7 @@ type rig struct {
 func peersOf(t *testing.T, secret string) *Peers {
 	t.Helper()
 	keys, err := trust.Derive(strings.Repeat(secret, 32))
-	check(t, err)
+	check.OK(t, err)
 	return &Peers{TLS: keys.LinkTLS("midge")}
 }
 
@@ -53,9 +54,9 @@ func openRig(t *testing.T, lines ...string) *rig {
 		source.Flags = append(source.Flags, conf.Setting{Key: key, Value: value})
 	}
 	settings, err := conf.Load(source)
-	check(t, err)
+	check.OK(t, err)
 	server, err := Open(settings, make(Certificates, len(settings.Listeners)))
-	check(t, err)
+	check.OK(t, err)
 	t.Cleanup(func() {
 		server.Close()
 		server.Wait()
@@ -79,7 +80,7 @@ func (r *rig) serve() *rig {
 func (r *rig) dial(pieces ...string) net.Conn {
 	r.t.Helper()
 	conn, err := net.Dial("tcp", r.ClientAddr(0).String())
-	check(r.t, err)
+	check.OK(r.t, err)
 	r.t.Cleanup(func() { _ = conn.Close() })
 	for _, piece := range pieces {
 		_, _ = io.WriteString(conn, piece) // a refusal may come first
@@ -116,13 +117,6 @@ func next[T any](t *testing.T, from chan T) (value T) {
 	return value
 }
 
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func TestPeersShareAFullProxyListenerWithClients(t *testing.T) {
 	r := openRig(t, "enable_proxy_protocol=true", "max_connections=1").serve()
 	const header = "PROXY UNKNOWN\r\n"
@@ -132,8 +126,8 @@ func TestPeersShareAFullProxyListenerWithClients(t *testing.T) {
 	r.refused("too many connections")
 
 	link, err := peersOf(t, "a").Dial(t.Context(), Link, r.LinkAddr().String())
-	check(t, err)
-	check(t, errors.Join(link.Close(), next(t, r.streams).Close()))
+	check.OK(t, err)
+	check.OK(t, errors.Join(link.Close(), next(t, r.streams).Close()))
 
 	first.Release()
 	r.dial(header + hello)
@@ -162,9 +156,9 @@ func TestAListenerForPeersIsTheOnlyOneForThem(t *testing.T) {
 	}
 	r.refused(errNotForPeers.Error())
 	conn, err := net.Dial("tcp", r.LinkAddr().String())
-	check(t, err)
+	check.OK(t, err)
 	_, err = io.WriteString(conn, hello)
-	check(t, errors.Join(err, conn.Close()))
+	check.OK(t, errors.Join(err, conn.Close()))
 	r.refused(errNotForClients.Error())
 }
 
@@ -180,9 +174,9 @@ func TestDialEndsWithItsContext(t *testing.T) {
 func proxyHeader(t *testing.T, version byte, fields ...proxyproto.TLV) string {
 	t.Helper()
 	header := proxyproto.HeaderProxyFromAddrs(version, &net.TCPAddr{IP: net.IPv4(192, 0, 2, 7), Port: 70}, &net.TCPAddr{IP: net.IPv4(192, 0, 2, 1), Port: 1})
-	check(t, header.SetTLVs(fields))
+	check.OK(t, header.SetTLVs(fields))
 	encoded, err := header.Format()
-	check(t, err)
+	check.OK(t, err)
 	return string(encoded)
 }
 
@@ -203,7 +197,7 @@ func TestProxyHeadersWholeAndInPieces(t *testing.T) {
 			}
 		}()
 		client = Client{Conn: far, Listener: client.Listener}
-		check(t, readProxyHeader(&client))
+		check.OK(t, readProxyHeader(&client))
 		r.clients <- client
 		if got := r.accepted().Address; got != "192.0.2.7:70" {
 			t.Errorf("in pieces: got %s", got)
@@ -218,7 +212,7 @@ func TestProxyVouchesForACertificate(t *testing.T) {
 			Client: tlvparse.PP2_BITFIELD_CLIENT_SSL | tlvparse.PP2_BITFIELD_CLIENT_CERT_CONN, Verify: verify,
 			TLV: []proxyproto.TLV{{Type: proxyproto.PP2_SUBTYPE_SSL_VERSION, Value: []byte("TLSv1.3")}, {Type: proxyproto.PP2_SUBTYPE_SSL_CN, Value: []byte("lamp")}},
 		}.Marshal()
-		check(t, err)
+		check.OK(t, err)
 		return proxyHeader(t, 2, field)
 	}
 	r.dial(header(0) + hello)
@@ -256,18 +250,18 @@ func TestWebSocketCarriesAStream(t *testing.T) {
 	r := openRig(t, "protocol=websockets").serve()
 	dialer := websocket.Dialer{Subprotocols: []string{"mqtt"}}
 	socket, response, err := dialer.Dial("ws://"+r.ClientAddr(0).String()+"/any", http.Header{"Origin": {"http://localhost:3000"}})
-	check(t, err)
+	check.OK(t, err)
 	defer func() { _ = errors.Join(response.Body.Close(), socket.Close()) }()
 	for _, piece := range []string{hello[:2], "", hello[2:]} {
-		check(t, socket.WriteMessage(websocket.BinaryMessage, []byte(piece)))
+		check.OK(t, socket.WriteMessage(websocket.BinaryMessage, []byte(piece)))
 	}
 	conn, large := r.accepted().Conn, bytes.Repeat([]byte("x"), 3*frameWriteBuffer)
 	_, err = conn.Write(large)
-	check(t, err)
+	check.OK(t, err)
 	if _, got, err := socket.ReadMessage(); err != nil || !bytes.Equal(got, large) || socket.Subprotocol() != "mqtt" {
 		t.Fatalf("got %d bytes as %q, %v", len(got), socket.Subprotocol(), err)
 	}
-	check(t, socket.WriteMessage(websocket.TextMessage, []byte(hello)))
+	check.OK(t, socket.WriteMessage(websocket.TextMessage, []byte(hello)))
 	if _, err := conn.Read(large); !errors.Is(err, errTextFrame) {
 		t.Fatalf("a text frame gave %v", err)
 	}
@@ -305,7 +299,7 @@ func TestSilentConnectionsCannotKeepAClientOut(t *testing.T) {
 	silent(2)
 	r.dial(hello)
 	r.accepted()
-	check(t, oldest.SetDeadline(time.Now().Add(testWait)))
+	check.OK(t, oldest.SetDeadline(time.Now().Add(testWait)))
 	if _, err := oldest.Read(make([]byte, 1)); !errors.Is(err, io.EOF) {
 		t.Fatalf("the oldest silent connection read %v", err)
 	}
