@@ -102,7 +102,6 @@ func (m *Membership) listConfig() *memberlist.Config {
 	c.SuspicionMult = suspicionProbes
 	c.SuspicionMaxTimeoutMult = 2 // a lone survivor has nobody to confirm its suspicion
 	c.AwarenessMaxMultiplier = 4
-	c.GossipInterval = 100 * time.Millisecond
 	c.PushPullInterval = 5 * time.Second
 	c.TCPTimeout = 2 * time.Second
 	c.EnableCompression = false

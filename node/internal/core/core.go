@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"net"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/midge-mqtt/midge/internal/topic"
@@ -56,8 +55,7 @@ type Core struct {
 	disk    *disk
 
 	started time.Time
-	// ticked is when, since started, the state machines last ran a tick.
-	ticked  atomic.Int64
+	pulse   *pulse
 	life    context.Context //nolint:containedctx // It ends the core's own goroutines.
 	stop    context.CancelFunc
 	workers sync.WaitGroup
@@ -72,7 +70,7 @@ func Start(config Config) (*Core, error) {
 	if c.hub, err = pipe.NewHub(c.enter, c.leave); err != nil {
 		return nil, err
 	}
-	c.disk = newDisk(config.State, c.hub)
+	c.disk, c.pulse = newDisk(config.State, c.hub), newPulse(config.ClusterTimeout/4)
 	if c.hub.Do(func() { err = c.load() }); err != nil {
 		c.halt()
 		return nil, fmt.Errorf("load the state database: %w; it is left untouched", err)
@@ -117,7 +115,7 @@ func (c *Core) tick() {
 		return c.hub.Do(func() {
 			c.broker.Tick()
 			c.cluster.Tick()
-			c.ticked.Store(int64(c.clock.Now()))
+			c.pulse.tick()
 		})
 	})
 }
@@ -223,6 +221,7 @@ func (c *Core) Close() error {
 func (c *Core) halt() {
 	c.stop()
 	c.hub.Stop()
+	c.pulse.stop()
 	c.disk.stop()
 	c.workers.Wait()
 }

@@ -11,11 +11,7 @@ import (
 	"github.com/midge-mqtt/midge/node/internal/pipe"
 )
 
-const (
-	dialTimeout = 2 * time.Second
-	// hungAfter is how long the node may stand still before it stops telling its peers that it is running.
-	hungAfter = 10 * time.Second
-)
+const dialTimeout = 2 * time.Second
 
 // LinkSocket wraps a TCP connection on which a link's TLS is about to be built, so that the link can join the fast path.
 func LinkSocket(conn net.Conn) net.Conn { return &pipe.Socket{Conn: conn} }
@@ -49,18 +45,7 @@ func (c *Core) dial(name, address string) {
 func (c *Core) openLink(conn net.Conn, attach func(*pipe.Stream) *cluster.Link) {
 	_ = conn.SetDeadline(time.Time{})
 	c.hub.Open(conn, nil, func(s *pipe.Stream) pipe.Handler {
-		c.workers.Go(func() { c.beat(s) })
+		c.pulse.add(s)
 		return attach(s)
-	})
-}
-
-// beat keeps a link audible while the node's lock is held for long.
-func (c *Core) beat(s *pipe.Stream) {
-	interval := c.config.ClusterTimeout / 4
-	c.every(interval, func() bool {
-		if still := time.Since(c.started) - time.Duration(c.ticked.Load()); still > interval && still < hungAfter {
-			s.Interject(cluster.Beat)
-		}
-		return s.Open()
 	})
 }
