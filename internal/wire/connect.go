@@ -25,6 +25,8 @@ type Connect struct {
 	MaxTopicAlias uint16
 	Will          *Publish
 	WillDelay     uint32
+	// Bridge marks a Mosquitto bridge below version 5. Its subscriptions are meant with No Local and Retain As Published.
+	Bridge bool
 }
 
 // ParseConnect reads a connection's first packet. The result aliases a copy of
@@ -39,11 +41,11 @@ func ParseConnect(p Packet) (Connect, error) {
 	}
 	defer giveBack(pk)
 	body := bytes.Clone(p.Body)
-	version, rest, err := readProtocol(body)
+	var c Connect
+	rest, err := c.readProtocol(body)
 	if err != nil {
-		return Connect{Version: version}, err
+		return c, err
 	}
-	c := Connect{Version: version}
 	if err := c.walk(rest); err != nil {
 		return c, err
 	}
@@ -54,16 +56,24 @@ func ParseConnect(p Packet) (Connect, error) {
 	return c, validateConnect(pk)
 }
 
-func readProtocol(body []byte) (version byte, rest []byte, err error) {
+// levelBridge is the bit that a Mosquitto bridge adds to its protocol level (try_private).
+const levelBridge = 0x80
+
+// readProtocol takes the bridge's bit out of body, as the library does not know it.
+func (c *Connect) readProtocol(body []byte) (rest []byte, err error) {
 	name, rest, ok := readField(body)
 	if !ok || len(rest) == 0 || string(name) != "MQTT" && string(name) != "MQIsdp" {
-		return 0, nil, Violation("the protocol is not MQTT")
+		return nil, Violation("the protocol is not MQTT")
 	}
-	version = rest[0]
-	if known := version >= V31 && version <= V5; !known || (version == V31) != (string(name) == "MQIsdp") {
-		return V311, nil, &Error{UnsupportedVersion, "unsupported protocol version"} // MQTT-3.1.2-2
+	if c.Bridge = rest[0] == V31|levelBridge || rest[0] == V311|levelBridge; c.Bridge {
+		rest[0] &^= levelBridge
 	}
-	return version, rest[1:], nil
+	c.Version = rest[0]
+	if known := c.Version >= V31 && c.Version <= V5; !known || (c.Version == V31) != (string(name) == "MQIsdp") {
+		c.Version = V311
+		return nil, &Error{UnsupportedVersion, "unsupported protocol version"} // MQTT-3.1.2-2
+	}
+	return rest[1:], nil
 }
 
 const (

@@ -16,8 +16,15 @@ func TestTheManualsBridgeCarriesEachMessageOnce(t *testing.T) {
 	t.Parallel()
 	manual, err := os.ReadFile(filepath.Join(harness.Root(), "docs", "migrating.md"))
 	harness.Must(t, err)
-	n := harness.StartNode(t)
 	bridge := regexp.MustCompile("(?m)^connection [^`]+").FindString(string(manual))
+	for _, version := range []string{"mqttv31", "mqttv311", "mqttv50"} {
+		t.Run(version, func(t *testing.T) { tryBridge(t, bridge+"bridge_protocol_version "+version+"\n") })
+	}
+}
+
+func tryBridge(t *testing.T, bridge string) {
+	t.Parallel()
+	n := harness.StartNode(t)
 	mosquitto := harness.StartMosquitto(t, strings.Replace(bridge, "127.0.0.1:1883", n.MQTT, 1))
 	n.WaitEvent(t, event.Event{Kind: event.Subscribed, Filter: "#"})
 

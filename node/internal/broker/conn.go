@@ -45,12 +45,12 @@ type Conn struct {
 	listener *Listener
 	session  *Session // nil until bound, and after closing
 
-	id, user, address string
-	epoch             uint64
-	version           byte
-	cleanStart        bool
-	expiry            uint32
-	will              *Will
+	id, user, address  string
+	epoch              uint64
+	version            byte
+	cleanStart, bridge bool
+	expiry             uint32
+	will               *Will
 	// connack is nil once it is sent.
 	connack *wire.Connack
 	present bool
@@ -85,7 +85,7 @@ type Client struct {
 func (b *Broker) Connect(port Port, request *wire.Connect, client Client) *Conn {
 	c := &Conn{
 		broker: b, port: port, listener: client.Listener, address: client.Address, user: client.User,
-		epoch: b.clock.Unique(), version: request.Version, cleanStart: request.CleanStart, heard: b.clock.Now(),
+		epoch: b.clock.Unique(), version: request.Version, cleanStart: request.CleanStart, bridge: request.Bridge, heard: b.clock.Now(),
 		window: min(int(request.ReceiveMax), b.receiveMaximum()), maxPacket: request.MaxPacketSize, maxAlias: request.MaxTopicAlias,
 	}
 	b.counts.Handshakes++

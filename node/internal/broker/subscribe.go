@@ -48,6 +48,10 @@ func (c *Conn) onSubscribe(packetID uint16, requests []wire.Request) {
 		}
 		spec := Subscription{Filter: r.Filter, Options: r.Options, Since: change.Stamp, Change: change}
 		spec.QoS = min(spec.QoS, c.listener.MaxQoS)
+		_, _, shared := topic.SplitShared(r.Filter)
+		if c.bridge {
+			spec.NoLocal, spec.RetainAsPublished = !shared, true
+		}
 		old, held := s.subs[r.Filter]
 		if held {
 			if spec.Since, spec.Blind = old.Since, old.Blind; spec.Options == old.Options {
@@ -58,7 +62,7 @@ func (c *Conn) onSubscribe(packetID uint16, requests []wire.Request) {
 		if codes[i] = wire.Code(spec.QoS); spec.Change == change {
 			added = append(added, spec)
 		}
-		if _, _, shared := topic.SplitShared(r.Filter); !shared && (r.RetainHandling == wire.RetainAlways || r.RetainHandling == wire.RetainIfNew && !held) {
+		if !shared && (r.RetainHandling == wire.RetainAlways || r.RetainHandling == wire.RetainIfNew && !held) {
 			wantRetained = append(wantRetained, spec)
 		}
 	}
