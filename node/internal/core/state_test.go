@@ -14,6 +14,7 @@ import (
 
 	"go.uber.org/goleak"
 
+	"github.com/midge-mqtt/midge/internal/check"
 	"github.com/midge-mqtt/midge/node/internal/broker"
 	"github.com/midge-mqtt/midge/node/internal/cluster"
 	"github.com/midge-mqtt/midge/node/internal/record"
@@ -24,29 +25,22 @@ var writeFixture = flag.String("write-fixture", "", "keep the state database tha
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 // withCore runs f on a node with the state database at path, and stops the node.
 func withCore(t *testing.T, path string, f func(*Core)) {
 	t.Helper()
 	state, err := store.OpenState(path, false)
-	check(t, err)
+	check.OK(t, err)
 	defer state.Close()
 	recorder, err := record.Open(record.Config{Node: "a", Path: filepath.Join(t.TempDir(), "events.db")})
-	check(t, err)
+	check.OK(t, err)
 	defer recorder.Close()
 	c, err := Start(Config{
 		Name: "a", Boot: uint64(time.Now().UnixNano()), Limits: broker.DefaultLimits(), Observer: recorder, State: state, ClusterSessions: true,
 		Dial: func(context.Context, string) (net.Conn, error) { return nil, errors.New("down") },
 	})
-	check(t, err)
+	check.OK(t, err)
 	f(c)
-	check(t, c.Close())
+	check.OK(t, c.Close())
 }
 
 type rawClient struct {
@@ -58,7 +52,7 @@ type rawClient struct {
 func dial(t *testing.T, c *Core, connack string) rawClient {
 	t.Helper()
 	near, far := net.Pipe()
-	check(t, near.SetDeadline(time.Now().Add(time.Minute)))
+	check.OK(t, near.SetDeadline(time.Now().Add(time.Minute)))
 	go c.ServeClient(far, Client{Listener: &broker.Listener{MaxQoS: 2}})
 	client := rawClient{t, near}
 	client.exchange("\x10\x12\x00\x04MQTT\x04\x00\x00\x00\x00\x06keeper", connack)
@@ -83,7 +77,7 @@ func fill(t *testing.T, path string) {
 	t.Helper()
 	withCore(t, path, func(c *Core) {
 		publish := func(topic, payload string, retain bool) {
-			check(t, c.Publish(t.Context(), broker.Message{Topic: topic, Payload: []byte(payload), QoS: 2, Retain: retain}))
+			check.OK(t, c.Publish(t.Context(), broker.Message{Topic: topic, Payload: []byte(payload), QoS: 2, Retain: retain}))
 		}
 		keeper := dial(t, c, "\x20\x02\x00\x00")
 		keeper.exchange("\x82\x08\x00\x01\x00\x03q/+\x02", "\x90\x03\x00\x01\x02")
@@ -121,8 +115,8 @@ func verify(t *testing.T, path string) {
 func copyFile(t *testing.T, from, to string) {
 	t.Helper()
 	data, err := os.ReadFile(from)
-	check(t, err)
-	check(t, os.WriteFile(to, data, 0o600))
+	check.OK(t, err)
+	check.OK(t, os.WriteFile(to, data, 0o600))
 }
 
 func TestStateSurvivesARestart(t *testing.T) {

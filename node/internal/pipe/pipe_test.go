@@ -13,6 +13,7 @@ import (
 
 	"go.uber.org/goleak"
 
+	"github.com/midge-mqtt/midge/internal/check"
 	"github.com/midge-mqtt/midge/internal/trust"
 )
 
@@ -41,28 +42,18 @@ func (e *echo) Closed(err error) {
 	e.closed <- err
 }
 
-func must[T any](t *testing.T) func(T, error) T {
-	t.Helper()
-	return func(v T, err error) T {
-		if err != nil {
-			t.Fatal(err)
-		}
-		return v
-	}
-}
-
 func tcpPair(t *testing.T) (client, server net.Conn) {
 	t.Helper()
-	listener := must[net.Listener](t)(net.Listen("tcp", "127.0.0.1:0"))
+	listener := check.Must(net.Listen("tcp", "127.0.0.1:0"))
 	defer listener.Close()
-	client = must[net.Conn](t)(net.Dial("tcp", listener.Addr().String()))
+	client = check.Must(net.Dial("tcp", listener.Addr().String()))
 	_ = client.SetDeadline(time.Now().Add(time.Minute))
-	return client, must[net.Conn](t)(listener.Accept())
+	return client, check.Must(listener.Accept())
 }
 
 func tlsPair(t *testing.T) (client, server net.Conn) {
 	t.Helper()
-	config := must[*trust.Keys](t)(trust.Derive(strings.Repeat("s", 32))).LinkTLS("test")
+	config := check.Must(trust.Derive(strings.Repeat("s", 32))).LinkTLS("test")
 	client, server = tcpPair(t)
 	dialled, accepted := tls.Client(client, config), tls.Server(&Socket{Conn: server}, config)
 	done := make(chan error)
@@ -83,7 +74,7 @@ func eachTransport(t *testing.T, test func(t *testing.T, hub *Hub, client, serve
 	t.Helper()
 	for name, pair := range map[string]func(*testing.T) (net.Conn, net.Conn){"tcp": tcpPair, "tls": tlsPair, "wrapped": wrappedPair} {
 		t.Run(name, func(t *testing.T) {
-			hub := must[*Hub](t)(NewHub(func() {}, func() {}))
+			hub := check.Must(NewHub(func() {}, func() {}))
 			defer hub.Stop()
 			client, server := pair(t)
 			defer client.Close()
