@@ -63,7 +63,7 @@ func (c rawClient) exchange(send, want string) {
 	c.t.Helper()
 	if send != "" {
 		_, err := c.Write([]byte(send))
-		check(c.t, err)
+		check.OK(c.t, err)
 	}
 	got := make([]byte, len(want))
 	if _, err := io.ReadFull(c, got); err != nil || string(got) != want {
