@@ -7,7 +7,9 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"go.uber.org/goleak"
 )
@@ -15,8 +17,8 @@ import (
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 // startRelay starts the cheapest thing that passes for a broker of pairs at
-// QoS 0: it copies the bytes of publisher N to subscriber N, unread.
-func startRelay(t testing.TB) Broker {
+// QoS 0: it copies the bytes of publisher N to subscriber N, unread, and counts them.
+func startRelay(t testing.TB, copied *byteCount) Broker {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)
@@ -29,14 +31,21 @@ func startRelay(t testing.TB) Broker {
 	})
 	running.Go(func() {
 		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
-			running.Go(func() { relay(conn, &subscribers) })
+			running.Go(func() { relay(conn, &subscribers, copied) })
 		}
 	})
 	return Broker{Host: "127.0.0.1", Port: listener.Addr().(*net.TCPAddr).Port}
 }
 
+type byteCount struct{ atomic.Int64 }
+
+func (c *byteCount) Write(p []byte) (int, error) {
+	c.Add(int64(len(p)))
+	return len(p), nil
+}
+
 // relay ignores errors: a broken connection shows in the run's counts.
-func relay(conn net.Conn, subscribers *sync.Map) {
+func relay(conn net.Conn, subscribers *sync.Map, copied *byteCount) {
 	defer conn.Close()
 	shortPacket := func() string {
 		head := make([]byte, 2)
@@ -57,34 +66,49 @@ func relay(conn net.Conn, subscribers *sync.Map) {
 		subscriber, _ := subscribers.Load(number)
 		to = subscriber.(net.Conn)
 	}
-	// Hiding the types keeps the copy from using splice, which costs more at these sizes.
-	_, _ = io.Copy(struct{ io.Writer }{to}, struct{ io.Reader }{conn})
+	// Hiding the connections also keeps the copy from using splice, which costs more at these sizes.
+	_, _ = io.Copy(io.MultiWriter(to, copied), struct{ io.Reader }{conn})
 }
 
-func relayedPairs(t testing.TB, count int) Config {
+func relayedPairs(t testing.TB, count int, copied *byteCount) Config {
 	cfg := Defaults()
 	pairs(count, 0, 64)(&cfg)
-	cfg.Brokers, cfg.WarmupSec = []Broker{startRelay(t)}, 0.2
+	cfg.Brokers, cfg.WarmupSec = []Broker{startRelay(t, copied)}, 0.2
 	return cfg
 }
 
 func TestMessagesAllocateNothing(t *testing.T) {
-	cfg := relayedPairs(t, 4)
-	cfg.WindowSec, cfg.Threads = 1, 2
-	allocations := map[Phase]uint64{}
-	s, err := Run(t.Context(), cfg, Hooks{Phase: func(p Phase) {
+	const (
+		bytes    = 2 << 20 // over 20,000 messages
+		growth   = 200     // allocations of buffers that still grow, and of the runtime
+		patience = 30 * time.Second
+	)
+	var copied byteCount
+	cfg := relayedPairs(t, 4, &copied)
+	cfg.WarmupSec, cfg.WindowSec, cfg.Threads = 0, 0.1, 2
+	cfg.DrainSec, cfg.ConnectTimeoutSec = patience.Seconds(), patience.Seconds()
+	allocationsAfterMore := func() uint64 {
+		for goal, began := copied.Load()+bytes, time.Now(); copied.Load() < goal; time.Sleep(time.Millisecond) {
+			if time.Since(began) > patience {
+				t.Fatal("the messages have stopped")
+			}
+		}
 		var stats runtime.MemStats
 		runtime.ReadMemStats(&stats)
-		allocations[p] = stats.Mallocs
+		return stats.Mallocs
+	}
+	var warm, later uint64
+	// Messages flow while a hook runs, but no second is reported, which does allocate.
+	s, err := Run(t.Context(), cfg, Hooks{Phase: func(p Phase) {
+		if p == Measuring {
+			warm, later = allocationsAfterMore(), allocationsAfterMore()
+		}
 	}})
 	if err != nil {
 		t.Fatal(err)
 	}
-	// What remains is the reporting of a second, and a buffer that still grows.
-	const reporting = 200
-	n, messages := allocations[Settling]-allocations[Measuring], s.Windows[0].Received
-	if n > reporting || messages <= 2*reporting || s.Totals.Received != s.Totals.Published {
-		t.Fatalf("%d allocations for %d messages; totals %+v", n, messages, s.Totals)
+	if later == 0 || later-warm > growth || s.Totals.Received != s.Totals.Published {
+		t.Fatalf("allocations went from %d to %d; totals %+v", warm, later, s.Totals)
 	}
 }
 
@@ -106,7 +130,7 @@ func TestGeneratorSaysWhenItIsTheLimit(t *testing.T) {
 // BenchmarkGenerator shows how many messages the generator can send, receive
 // and account for, with next to no broker in between.
 func BenchmarkGenerator(b *testing.B) {
-	cfg := relayedPairs(b, 48)
+	cfg := relayedPairs(b, 48, new(byteCount))
 	cfg.WindowSec = 2
 	for b.Loop() {
 		s, err := Run(b.Context(), cfg, Hooks{})

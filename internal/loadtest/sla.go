@@ -19,6 +19,9 @@ func (s SLA) judge(w Window) []Breach {
 		"delivery", "%.6g%% delivered, below %g%%", w.DeliveryPct, s.MinDeliveryPct)
 	check(s.MaxP95Ms > 0 && w.Latency.P95 > s.MaxP95Ms,
 		"p95", "p95 latency %s, above %g ms", FormatMillis(w.Latency.P95), s.MaxP95Ms)
+	// A broker that delivers nothing has no latency, and must not pass for a fast one.
+	check(s.MaxP95Ms > 0 && w.Expected > 0 && w.Received == 0,
+		"p95", "no message arrived, so p95 latency is not within %g ms", s.MaxP95Ms)
 	check(s.MaxDiscPerMin > 0 && w.DiscPerMin > s.MaxDiscPerMin,
 		"disconnects", "%.1f disconnects a minute, above %g", w.DiscPerMin, s.MaxDiscPerMin)
 	return breaches

@@ -38,10 +38,10 @@ func TestEventsAreFiltered(t *testing.T) {
 
 func TestStreamResumesAcrossAKillAndAWipe(t *testing.T) {
 	t.Parallel()
-	node, ctx := harness.StartNode(t), patient(t)
+	node := harness.StartNode(t)
 	api, streamed, ended := admin(t, node), make(chan event.Event, 10_000), make(chan error, 1)
 	go func() {
-		ended <- api.Follow(ctx, nodeapi.Position{}, nodeapi.Follower{Events: func(events []event.Event, _ nodeapi.Position) error {
+		ended <- api.Follow(t.Context(), nodeapi.Position{}, nodeapi.Follower{Events: func(events []event.Event, _ nodeapi.Position) error {
 			for _, e := range events {
 				if streamed <- e; e.Client == "last" {
 					return errors.New("enough")
@@ -53,6 +53,7 @@ func TestStreamResumesAcrossAKillAndAWipe(t *testing.T) {
 	var got []event.Event
 	connectAndRead := func(id string) {
 		subscriber(t, node, harness.Options{ID: id})
+		ctx := patient(t)
 		for len(got) == 0 || got[len(got)-1].Client != id {
 			select {
 			case e := <-streamed:
@@ -82,6 +83,7 @@ func TestLogLinesAreTheEvents(t *testing.T) {
 	t.Parallel()
 	node := harness.StartNode(t)
 	subscriber(t, node, harness.Options{ID: "two\nlines \x1b[31m"}, "a b/+")
+	node.WaitEvent(t, event.Event{Kind: event.Subscribed, Filter: "a b/+"})
 	want := storedEvents(t, node, "routine=false")
 	node.Stop()
 	lines := strings.Split(strings.TrimSpace(node.Stderr()), "\n")

@@ -120,7 +120,9 @@ func TestLargeListsAreWhole(t *testing.T) {
 		harness.Must(t, client.TryPublish(harness.Message{Topic: fmt.Sprintf("many/%04d", i), Payload: "x", Retain: true}))
 	}
 	client.Publish("done", "", 1)
-	for i, m := range harness.List[nodeapi.Message](t, node, "/api/v1/retains?_limit=1100") {
+	listed := harness.List[nodeapi.Message](t, node, "/api/v1/retains?_limit=1100")
+	harness.Equal(t, "listed", len(listed), count)
+	for i, m := range listed {
 		harness.Equal(t, "topic", m.Topic, fmt.Sprintf("many/%04d", i))
 	}
 	api := admin(t, node)

@@ -29,7 +29,8 @@ func brokersFile(t *testing.T) string {
 
 // command returns a load test that writes dir/run.*, and keeps apart from the other tests.
 func command(t *testing.T, dir, flags string) *exec.Cmd {
-	own := []string{"loadtest", "--out-dir=" + dir, "--test-name=run", "--client-prefix=" + t.Name(), "--topic-prefix=test/" + t.Name(), "--drain-sec=30"}
+	own := []string{"loadtest", "--out-dir=" + dir, "--test-name=run", "--client-prefix=" + t.Name(), "--topic-prefix=test/" + t.Name()}
+	own = append(own, fmt.Sprint("--drain-sec=", harness.Patience.Seconds()), fmt.Sprint("--connect-timeout-sec=", harness.Patience.Seconds()))
 	return harness.Command(t, append(own, strings.Fields(flags)...)...)
 }
 

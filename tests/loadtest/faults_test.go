@@ -21,10 +21,11 @@ func TestKnownFaultsAreCountedExactly(t *testing.T) {
 		{"sub-2", 0, 0}: swap, {"sub-2", 0, 48}: swap,
 		{"sub-3", 1, 7}: repeat, {"sub-3", 1, 8}: repeat, {"sub-3", 1, 40}: repeat, {"sub-3", 1, 49}: repeat,
 	}
-	cfg := small(t, startProxy(t, faults{decide: func(d delivery) action { return script[d] }}).address)
-	cfg.Messages, cfg.DrainSec = 50, lossyDrainSec
+	p := startProxy(t, faults{decide: func(d delivery) action { return script[d] }})
+	cfg := small(t, p.address)
+	cfg.Messages = 50
 	cfg.OutDir, cfg.Name, cfg.LatencySampleRate = t.TempDir(), "run", 1
-	s := run(t, cfg, loadtest.Hooks{})
+	s := runLossy(t, cfg, loadtest.Hooks{}, func() { p.waitPast(t, cfg.Messages, 0, 1, 2, 3) })
 
 	harness.Equal(t, "totals", s.Totals, loadtest.Counts{
 		PubConnects: 2, SubConnects: 4, Published: 100, Expected: 400, Received: 395, Lost: 5, Duplicates: 4, Reordered: 3,
@@ -67,29 +68,34 @@ func TestLatencyCountsFromTheIntendedTime(t *testing.T) {
 	}
 }
 
+// underEveryStop returns a run that is judged by all four stops, with a p95 that a busy machine keeps.
+func underEveryStop(t *testing.T, p *proxy) loadtest.Config {
+	cfg := small(t, p.address)
+	cfg.SLA = loadtest.SLA{MinConnectedSubPct: 75, MinDeliveryPct: 70, MaxP95Ms: float64(harness.Patience.Milliseconds()), MaxDiscPerMin: 1, ConsecutiveBreaches: 1}
+	return cfg
+}
+
 func TestEachStopFiresAlone(t *testing.T) {
 	t.Parallel()
-	for stop, f := range map[string]faults{
-		"none":           {},
-		"connected-subs": {refuse: func(client string) bool { return client == "sub-1" || client == "sub-2" }},
-		"delivery":       {decide: func(d delivery) action { return when(d.n%2 == 0, drop) }},
-		"p95":            {delay: 1500 * time.Millisecond},
-		"disconnects":    {decide: func(d delivery) action { return when(d == delivery{"sub-1", 0, 10}, cut) }},
+	for stop, provoke := range map[string]func(*testing.T) *loadtest.Summary{
+		"none": func(t *testing.T) *loadtest.Summary {
+			return run(t, underEveryStop(t, startProxy(t, faults{})), loadtest.Hooks{})
+		},
+		"connected-subs": func(t *testing.T) *loadtest.Summary {
+			p := startProxy(t, faults{refuse: func(client string) bool { return client == "sub-1" || client == "sub-2" }})
+			return run(t, underEveryStop(t, p), loadtest.Hooks{})
+		},
+		"p95": func(t *testing.T) *loadtest.Summary {
+			cfg := underEveryStop(t, startProxy(t, faults{delay: 500 * time.Millisecond}))
+			cfg.SLA.MaxP95Ms = 490
+			return run(t, cfg, loadtest.Hooks{})
+		},
+		"delivery":    loseHalf,
+		"disconnects": cutOneOff,
 	} {
 		t.Run(stop, func(t *testing.T) {
 			t.Parallel()
-			cfg := small(t, startProxy(t, f).address)
-			cfg.SLA = loadtest.SLA{MinConnectedSubPct: 75, MinDeliveryPct: 70, MaxP95Ms: float64(harness.Patience.Milliseconds()), MaxDiscPerMin: 1, ConsecutiveBreaches: 1}
-			switch stop {
-			case "p95":
-				cfg.SLA.MaxP95Ms = 1400 // only here, as a busy machine may delay the other cases as much
-			case "delivery":
-				cfg.DrainSec = lossyDrainSec
-			case "disconnects":
-				cfg.DrainSec, cfg.WindowSec = lossyDrainSec, 1.5
-			}
-			s := run(t, cfg, loadtest.Hooks{})
-			fired := "none"
+			s, fired := provoke(t), "none"
 			if breaches := s.Windows[0].Breaches; len(breaches) > 0 {
 				harness.Equal(t, "breaches of "+s.StopDetail, len(breaches), 1)
 				fired = breaches[0].Stop
@@ -99,6 +105,45 @@ func TestEachStopFiresAlone(t *testing.T) {
 			harness.Equal(t, "lost", s.Totals.Lost, s.Totals.Expected-s.Totals.Received)
 		})
 	}
+}
+
+func loseHalf(t *testing.T) *loadtest.Summary {
+	p := startProxy(t, faults{decide: func(d delivery) action { return when(d.n%2 == 0, drop) }})
+	cfg := underEveryStop(t, p)
+	cfg.Messages = 20
+	s := runLossy(t, cfg, loadtest.Hooks{}, func() { p.waitPast(t, cfg.Messages, 0, 1, 2, 3) })
+	harness.Equal(t, "percent delivered", s.Windows[0].DeliveryPct, 50)
+	return s
+}
+
+// cutOneOff keeps the disconnect within the window: that of a fixed count lasts
+// until the last PUBACK, and those wait until the subscriber dials again.
+func cutOneOff(t *testing.T) *loadtest.Summary {
+	away, back := context.WithCancel(t.Context())
+	defer back()
+	var dials atomic.Int64
+	p := startProxy(t, faults{
+		holdAcks: away,
+		decide:   func(d delivery) action { return when(d == delivery{"sub-1", 0, 10}, cut) },
+		refuse: func(client string) bool {
+			if client == "sub-1" && dials.Add(1) == 2 {
+				back()
+			}
+			return false
+		},
+	})
+	cfg := underEveryStop(t, p)
+	cfg.QoS, cfg.Messages = 1, cfg.MaxInflight
+	return runLossy(t, cfg, loadtest.Hooks{}, func() { p.waitPast(t, cfg.Messages, 0, 2, 3) })
+}
+
+func TestABrokerThatDeliversNothingMissesTheLatencyStop(t *testing.T) {
+	t.Parallel()
+	cfg := small(t, startProxy(t, faults{decide: func(delivery) action { return drop }}).address)
+	cfg.Messages, cfg.SLA.MaxP95Ms = 5, 1000
+	s := runLossy(t, cfg, loadtest.Hooks{}, func() {})
+	harness.Equal(t, "verdict", s.Windows[0].Verdict(), "no message arrived, so p95 latency is not within 1000 ms")
+	harness.Equal(t, "subscribers within the SLA", s.SubsWithinSLA, 0)
 }
 
 func when(condition bool, a action) action {
@@ -120,10 +165,14 @@ func TestOnlyBreachesInARowStopTheRamp(t *testing.T) {
 	t.Parallel()
 	// The first and third windows breach, and so do the fifth and sixth.
 	var windows atomic.Int64
-	lossy := func(delivery) action { n := windows.Load(); return when(n != 1 && n != 3, drop) }
-	cfg := small(t, startProxy(t, faults{decide: lossy}).address)
-	cfg.MaxSubs, cfg.SLA.MinDeliveryPct, cfg.DrainSec = 100, 50, lossyDrainSec
-	s := run(t, cfg, loadtest.Hooks{Window: func(loadtest.Window) { windows.Add(1) }})
+	listeners := map[int64][]int{1: {0, 1, 2, 3}, 3: {0, 1, 2, 3, 4, 5, 6, 7}} // of the windows that pass
+	p := startProxy(t, faults{decide: func(delivery) action { return when(listeners[windows.Load()] == nil, drop) }})
+	cfg, began := small(t, p.address), time.Now()
+	cfg.MaxSubs, cfg.SLA.MinDeliveryPct = 100, 100
+	s := runLossy(t, cfg, loadtest.Hooks{Window: func(loadtest.Window) { windows.Add(1) }}, func() {
+		mostDue := int(time.Since(began).Seconds()*cfg.PubRate) + 1
+		p.waitPast(t, mostDue, listeners[windows.Load()]...)
+	})
 	harness.Equal(t, "windows", sizes(s), [][2]int{{4, 1}, {4, 1}, {8, 1}, {8, 1}, {12, 1}, {12, 1}})
 	harness.Equal(t, "stop", s.StopReason, loadtest.SLABreached)
 	harness.Equal(t, "subscribers within the SLA", s.SubsWithinSLA, 8)

@@ -22,7 +22,9 @@ func broker(address string) loadtest.Broker {
 	return loadtest.Broker{Host: a.Addr().String(), Port: int(a.Port())}
 }
 
-// small returns a short open loop of two publishers and four subscribers.
+const publishers = 2
+
+// small returns a short open loop with four subscribers.
 func small(t *testing.T, addresses ...string) loadtest.Config {
 	cfg := loadtest.Defaults()
 	cfg.Brokers = nil
@@ -31,14 +33,24 @@ func small(t *testing.T, addresses ...string) loadtest.Config {
 	}
 	cfg.ClientPrefix, cfg.TopicPrefix = t.Name(), "test/"+t.Name()
 	cfg.InitialSubs, cfg.SubStep, cfg.MaxSubs = 4, 4, 4
-	cfg.Publishers, cfg.PubRate, cfg.PayloadBytes = 2, 50, 10
+	cfg.Publishers, cfg.PubRate, cfg.PayloadBytes = publishers, 50, 10
 	cfg.WarmupSec, cfg.WindowSec = 0, 0.3
 	cfg.DrainSec, cfg.ConnectTimeoutSec = harness.Patience.Seconds(), harness.Patience.Seconds()
 	return cfg
 }
 
-// lossyDrainSec replaces the long wait where a test loses messages on purpose, and so waits it out.
-const lossyDrainSec = 1.5
+// runLossy is run for a test that loses messages on purpose, and would so wait out the long drain.
+// A short one would count a stall as loss. So after each window the run stands still until settle has returned.
+func runLossy(t *testing.T, cfg loadtest.Config, hooks loadtest.Hooks, settle func()) *loadtest.Summary {
+	t.Helper()
+	cfg.DrainSec = 0.01
+	hooks.Phase = func(phase loadtest.Phase) {
+		if phase == loadtest.Settling {
+			settle()
+		}
+	}
+	return run(t, cfg, hooks)
+}
 
 func run(t *testing.T, cfg loadtest.Config, hooks loadtest.Hooks) *loadtest.Summary {
 	t.Helper()

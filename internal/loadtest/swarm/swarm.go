@@ -2,6 +2,10 @@
 // that a load test measures the broker. Packets are parsed where they were
 // read, output is written once a turn, and a message allocates nothing.
 //
+// That is one reason why it has a codec of its own, for the few packets that it
+// needs: client libraries spend goroutines on each connection and allocations on
+// each message. The other is that a judge of brokers must not share the faults of one.
+//
 // All clients of a Swarm share one lock. Handlers run under it, and other code
 // takes it with Do, so the state that they share needs no locks of its own.
 // On Linux a few epoll loops serve every plain TCP connection and read outside
