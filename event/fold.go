@@ -16,8 +16,7 @@ func (s *State) Apply(e Event) {
 // Apply folds one of n's own events into it. It keeps e.Traffic, but not e.
 func (n *Node) Apply(e *Event) {
 	if e.Kind == NodeStarted {
-		*n = *NewNode(n.Name)
-		n.Address, n.Status, n.Started, n.Complete = e.Address, NodeStarting, e.Time, true
+		n.restart(e)
 	}
 	n.Seq, n.LastEvent = e.Seq, e.Time
 	n.applyToSelf(e)
@@ -29,6 +28,26 @@ func (n *Node) Apply(e *Event) {
 	if n.next != nil {
 		n.next.apply(e)
 	}
+}
+
+func (n *Node) restart(e *Event) {
+	for peer := range n.Members {
+		n.noteFormer(peer, n.gaveUp(peer))
+	}
+	fresh := NewNode(n.Name)
+	fresh.Address, fresh.Status, fresh.Started, fresh.Complete, fresh.Former = e.Address, NodeStarting, e.Time, true, n.Former
+	*n = *fresh
+}
+
+// noteFormer keeps the latest time at which a peer was given up.
+func (n *Node) noteFormer(peer string, at time.Time) {
+	if !at.After(n.Former[peer]) {
+		return
+	}
+	if n.Former == nil {
+		n.Former = map[string]time.Time{}
+	}
+	n.Former[peer] = at
 }
 
 func (n *Node) applyToSelf(e *Event) {
@@ -77,6 +96,7 @@ func (n *Node) applyToMember(e *Event) {
 	case MemberLeft:
 		state = Left
 	case MemberForgotten:
+		n.noteFormer(e.Peer, e.Time)
 		delete(n.Members, e.Peer)
 		delete(n.Links, e.Peer)
 		return

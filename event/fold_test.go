@@ -85,6 +85,27 @@ func TestOnlyASilentNodeIsDown(t *testing.T) {
 	check.Equal(t, "clients after a restart", len(s.Nodes["a"].Clients), 0)
 }
 
+func TestADeadNodeStaysDownWhenItsPeerNoLongerListsIt(t *testing.T) {
+	for _, e := range []Event{{Node: "b", Kind: MemberForgotten, Peer: "a"}, {Node: "b", Kind: NodeStarted}} {
+		s := fold(busyNode(), Event{Node: "b", Kind: MemberDead, Peer: "a"}, e)
+		check.Equal(t, "status after "+string(e.Kind), s.Status("a"), NodeDown)
+
+		rebuilt := busyNode()
+		for part := range s.Nodes["b"].Snapshot() {
+			rebuilt.Apply(part)
+		}
+		check.Equal(t, "status from a snapshot", rebuilt.Status("a"), NodeDown)
+		check.Equal(t, "status once it is back", fold(s, Event{Kind: NodeStarted}).Status("a"), NodeStarting)
+	}
+}
+
+func TestADeadNodeVouchesForNoPeer(t *testing.T) {
+	check.Equal(t, "a peer without events", busyNode().Status("b"), NodeUp)
+	for _, e := range []Event{{Kind: NodeVanished}, {Node: "c", Kind: MemberDead, Peer: "a"}} {
+		check.Equal(t, "that peer after "+string(e.Kind), fold(busyNode(), e).Status("b"), NodeDown)
+	}
+}
+
 func TestSnapshotRebuildsANode(t *testing.T) {
 	s := busyNode()
 	for i := range 2*snapshotPartSize + 1 {

@@ -35,6 +35,8 @@ type SnapshotHead struct {
 	DiskFailure string     `json:"diskFailure,omitempty"`
 	Members     []Member   `json:"members,omitempty"`
 	Links       []Link     `json:"links,omitempty"`
+	// Former says when each peer that is no longer a member was given up.
+	Former map[string]time.Time `json:"former,omitempty"`
 }
 
 // Subscription is one session's hold on a filter. Client is empty where a log
@@ -72,7 +74,7 @@ func (n *Node) Snapshot() iter.Seq[Event] {
 
 // Head returns the small part of n's state, as the first part of a snapshot holds it.
 func (n *Node) Head() *SnapshotHead {
-	head := &SnapshotHead{Address: n.Address, Status: n.Status, Started: n.Started, DiskFailure: n.DiskFailure}
+	head := &SnapshotHead{Address: n.Address, Status: n.Status, Started: n.Started, DiskFailure: n.DiskFailure, Former: maps.Clone(n.Former)}
 	for _, name := range slices.Sorted(maps.Keys(n.Members)) {
 		head.Members = append(head.Members, *n.Members[name])
 	}
@@ -148,6 +150,10 @@ func (n *Node) applySnapshot(part *Snapshot) {
 
 func (n *Node) setHead(head *SnapshotHead) {
 	n.Address, n.Status, n.Started, n.DiskFailure = head.Address, head.Status, head.Started, head.DiskFailure
+	// A fold may know more of them than the node itself, which has restarted since.
+	for peer, at := range head.Former {
+		n.noteFormer(peer, at)
+	}
 	clear(n.Members)
 	for _, member := range head.Members {
 		n.Members[member.Name] = &member

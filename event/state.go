@@ -30,6 +30,9 @@ type Node struct {
 	// Members and Links hold the node's peers, by name.
 	Members map[string]*Member
 	Links   map[string]*Link
+	// Former holds when the node gave up each peer that it has since forgotten, or
+	// lost track of in a restart. Without it a killed peer would seem to run again. It may be nil.
+	Former map[string]time.Time
 	Holdings
 	// Traffic is the latest count, taken at TrafficAt. It may be nil.
 	Traffic   *Traffic
@@ -178,16 +181,27 @@ func (s *State) Status(name string) NodeStatus {
 		return n.Status
 	}
 	for _, peer := range s.Nodes {
-		if m := peer.Members[name]; m != nil && m.State != Alive && m.Since.After(n.LastEvent) {
+		if peer.gaveUp(name).After(n.LastEvent) {
 			return NodeDown
 		}
 	}
 	return n.Status
 }
 
+// gaveUp returns when n learned that a peer was dead or gone, or else the zero time.
+func (n *Node) gaveUp(peer string) time.Time {
+	switch m := n.Members[peer]; {
+	case m == nil:
+		return n.Former[peer]
+	case m.State != Alive:
+		return m.Since
+	}
+	return time.Time{}
+}
+
 func (s *State) hearsay(name string) NodeStatus {
 	for _, peer := range s.Nodes {
-		if l := peer.Links[name]; l != nil && l.State == Up && peer.Status != NodeShutDown {
+		if l := peer.Links[name]; l != nil && l.State == Up && s.Status(peer.Name).Running() {
 			return NodeUp
 		}
 	}
@@ -235,6 +249,7 @@ func (s *State) Clone() *State {
 func (n *Node) Clone() *Node {
 	c := *n
 	c.Members, c.Links, c.Holdings = cloneValues(n.Members, copyOf), cloneValues(n.Links, copyOf), n.clone()
+	c.Former = maps.Clone(n.Former)
 	if n.next != nil {
 		c.next = new(n.next.clone())
 	}
