@@ -112,7 +112,7 @@ type recordReader struct {
 
 func (cl *cluster) reader(a *archive, n *node, emit func(*event.Event)) *recordReader {
 	return &recordReader{
-		runReader: runReader{spool: a.spool, waiting: n.runs},
+		runReader: newRunReader(a.spool, n.runs),
 		node:      n, names: cl.names, broker: mosquitto.NewBroker(n.name, cl.names, n.surveys, emit),
 	}
 }

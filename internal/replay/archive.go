@@ -141,11 +141,12 @@ func (f *sourceFile) add(p *part, e *event.Event) error {
 	return f.spool.add(p, e)
 }
 
-// addNative adds one of Midge's own events.
-func (f *sourceFile) addNative(e *event.Event) (*part, error) {
+// addStored adds an event of a database or a bundle.
+func (f *sourceFile) addStored(e *event.Event) (*part, error) {
 	p, err := f.part(label{by: byEvent, name: e.Node})
 	if err != nil {
 		return nil, err
 	}
+	p.stored = true
 	return p, f.add(p, e)
 }

@@ -164,7 +164,7 @@ func (f *sourceFile) readBundle(in *input) error {
 		if e == nil {
 			return bundleError(lines, f.source().Lines+1)
 		}
-		p, err := f.addNative(e)
+		p, err := f.addStored(e)
 		if err != nil {
 			return err
 		}

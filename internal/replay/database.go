@@ -83,7 +83,7 @@ func (f *sourceFile) copyEvents(log *store.EventLog) error {
 	var failure error
 	err = log.Scan(0, func(events []event.Event) bool {
 		for i := 0; i < len(events) && failure == nil; i++ {
-			_, failure = f.addNative(&events[i])
+			_, failure = f.addStored(&events[i])
 		}
 		f.source().Lines += int64(len(events))
 		if failure == nil {

@@ -31,6 +31,8 @@ type part struct {
 	// native parts hold Midge's events. The others hold lines, which survey has seen.
 	native bool
 	survey mosquitto.Survey
+	// stored is true for a database or a bundle, which has every event of the time that it covers.
+	stored bool
 	// telling is true once a line has shown that a broker wrote the part.
 	telling bool
 	// unlabelled marks the lines before the first heading of a file that has headings.
@@ -127,75 +129,4 @@ func (s *spool) read(c chunk) ([]event.Event, error) {
 		return nil, fmt.Errorf("read a temporary file: %w", err)
 	}
 	return eventpack.Unpack(make([]event.Event, 0, c.count), block, nil)
-}
-
-// runReader yields the events of one node's runs in order of time.
-type runReader struct {
-	spool *spool
-	// waiting holds the runs that have not begun, earliest first.
-	waiting []*run
-	begun   []*runCursor
-	// covered is the end of the native runs that have begun. Two databases or
-	// bundles of one node hold the same events where they overlap.
-	covered time.Time
-}
-
-type runCursor struct {
-	run    *run
-	chunks []chunk
-	events []event.Event
-	// after is the time up to which another run has these events.
-	after time.Time
-}
-
-// next returns a nil event at the end.
-func (r *runReader) next() (*event.Event, *part, error) {
-	for {
-		earliest, err := r.earliest()
-		if err != nil {
-			return nil, nil, err
-		}
-		if len(r.waiting) > 0 && (earliest == nil || r.waiting[0].first.Before(earliest.events[0].Time)) {
-			r.begin()
-			continue
-		}
-		if earliest == nil {
-			return nil, nil, nil
-		}
-		e := &earliest.events[0]
-		if earliest.events = earliest.events[1:]; e.Time.After(earliest.after) {
-			return e, earliest.run.part, nil
-		}
-	}
-}
-
-func (r *runReader) begin() {
-	c := &runCursor{run: r.waiting[0], chunks: r.waiting[0].chunks}
-	if c.run.part.native {
-		if c.after = r.covered; c.run.last.After(r.covered) {
-			r.covered = c.run.last
-		}
-	}
-	r.waiting, r.begun = r.waiting[1:], append(r.begun, c)
-}
-
-// earliest loads the next event of each run that has begun, and lets go of those that are over.
-func (r *runReader) earliest() (earliest *runCursor, err error) {
-	going := r.begun[:0]
-	for _, c := range r.begun {
-		if len(c.events) == 0 && len(c.chunks) > 0 {
-			if c.events, err = r.spool.read(c.chunks[0]); err != nil {
-				return nil, err
-			}
-			c.chunks = c.chunks[1:]
-		}
-		if len(c.events) == 0 {
-			continue
-		}
-		if going = append(going, c); earliest == nil || c.events[0].Time.Before(earliest.events[0].Time) {
-			earliest = c
-		}
-	}
-	r.begun = going
-	return earliest, nil
 }

@@ -74,6 +74,7 @@ func TestAStoppedNodesFolderIsLeftAsItIs(t *testing.T) {
 	s := summary(t, node.Dir, "--at", before.Format(time.RFC3339Nano))
 	harness.Equal(t, "the state", factsOf(s), householdFacts(node.Name))
 	harness.Equal(t, "events read from FOLDER/*", summary(t, want...).Events, s.Events)
+	harness.Equal(t, "events read from the folder and the log", summary(t, node.Dir, harness.WriteFile(t, "stderr", node.Stderr())).Events, s.Events)
 	harness.Equal(t, "the folder", files(), want)
 }
 
