@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/midge-mqtt/midge/event"
+	"github.com/midge-mqtt/midge/internal/check"
 	"github.com/midge-mqtt/midge/internal/console/view"
 	"github.com/midge-mqtt/midge/internal/history"
 )
@@ -39,13 +40,6 @@ func chronicleOf(t *testing.T, events ...event.Event) *Chronicle {
 	return &Chronicle{History: h}
 }
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 func expect[T any](t *testing.T, rows []T, line func(T) string, want string) {
 	t.Helper()
 	var lines []string
@@ -66,7 +60,7 @@ func TestEventsPageAndFilter(t *testing.T) {
 		on(3, "a", event.Event{Kind: event.TrafficCounted, Traffic: &event.Traffic{Drops: []event.Drop{{Client: "x", Reason: "expired", Count: 2}}}}),
 		on(4, "a", event.Event{Kind: event.RouteAnnounced, Peers: []string{"b"}, Text: "Three"}))
 	page := func(frame view.Frame, f Filter, before time.Time, limit int) view.Events {
-		return must(c.Events(t.Context(), frame, f, before, limit))
+		return check.Must(c.Events(t.Context(), frame, f, before, limit))
 	}
 	first := page(live, Filter{}, time.Time{}, 2)
 	expect(t, first.Rows, text, "Three; Two")
@@ -82,9 +76,9 @@ func TestEventsPageAndFilter(t *testing.T) {
 		expect(t, page(live, f, time.Time{}, 9).Rows, text, want)
 	}
 
-	forward := must(c.StepEvent(first.Rows[1].Time, false))
-	back := must(c.StepEvent(first.Rows[1].Time, true))
-	expect(t, []view.Step{back, forward, must(c.StepEvent(*forward.At, false))}, func(s view.Step) string { return s.Text }, "a: One; a: Three; ")
+	forward := check.Must(c.StepEvent(first.Rows[1].Time, false))
+	back := check.Must(c.StepEvent(first.Rows[1].Time, true))
+	expect(t, []view.Step{back, forward, check.Must(c.StepEvent(*forward.At, false))}, func(s view.Step) string { return s.Text }, "a: One; a: Three; ")
 }
 
 func TestABriefListLeavesOutMessagesUnlessTheyWereDropped(t *testing.T) {
@@ -93,8 +87,8 @@ func TestABriefListLeavesOutMessagesUnlessTheyWereDropped(t *testing.T) {
 		on(2, "a", event.Event{Kind: event.RetainSent, Text: "retained"}),
 		on(3, "a", event.Event{Kind: event.MessageDelivered, Text: "delivered"}),
 		on(4, "a", event.Event{Kind: event.MessageDropped, Text: "dropped"}))
-	expect(t, must(c.Events(t.Context(), live, Filter{Brief: true}, time.Time{}, 9)).Rows, text, "dropped; up")
-	expect(t, must(c.Events(t.Context(), live, Filter{}, time.Time{}, 9)).Rows, text, "dropped; delivered; retained; up")
+	expect(t, check.Must(c.Events(t.Context(), live, Filter{Brief: true}, time.Time{}, 9)).Rows, text, "dropped; up")
+	expect(t, check.Must(c.Events(t.Context(), live, Filter{}, time.Time{}, 9)).Rows, text, "dropped; delivered; retained; up")
 }
 
 func TestALiveSearchFindsOldEventsWithoutReadingThemAgain(t *testing.T) {
@@ -104,11 +98,11 @@ func TestALiveSearchFindsOldEventsWithoutReadingThemAgain(t *testing.T) {
 	}
 	end := 100 * cheapSearch
 	c := chronicleOf(t, append(events, on(end, "a", event.Event{Client: "x", Text: "recent"}))...)
-	search := func() found { return must(c.latest(t.Context(), live, Filter{Client: "x"}, time.Time{}, 9)) }
+	search := func() found { return check.Must(c.latest(t.Context(), live, Filter{Client: "x"}, time.Time{}, 9)) }
 	words := func(e *event.Event) string { return e.Text }
 	expect(t, search().events, words, "recent; old")
 
-	must(0, c.History.Append([]event.Event{on(end-1000, "b", event.Event{Client: "x", Text: "late"}), on(end+1, "a", event.Event{Client: "x", Text: "new"})}))
+	check.OK(t, c.History.Append([]event.Event{on(end-1000, "b", event.Event{Client: "x", Text: "late"}), on(end+1, "a", event.Event{Client: "x", Text: "new"})}))
 	again := search()
 	if expect(t, again.events, words, "new; recent; late; old"); again.read > cheapSearch/10 {
 		t.Errorf("the second search read %d events", again.read)
@@ -123,14 +117,14 @@ func TestExportsKeepUntrustedTextAsText(t *testing.T) {
 	}
 	c := chronicleOf(t, events...)
 	var table, lines strings.Builder
-	must(0, c.ExportCSV(&table, Filter{}, time.Time{}, time.Time{}))
-	rows := must(csv.NewReader(strings.NewReader(table.String())).ReadAll())
+	check.OK(t, c.ExportCSV(&table, Filter{}, time.Time{}, time.Time{}))
+	rows := check.Must(csv.NewReader(strings.NewReader(table.String())).ReadAll())
 	expect(t, rows, func(row []string) string { return row[6] }, "client; '=1+1; '+1; '-1; '@SUM(A1); '\t=1; ' =1; a,\"b\"\nc")
 
-	must(0, c.ExportJSONLines(&lines, Filter{}, at(5), time.Time{}))
+	check.OK(t, c.ExportJSONLines(&lines, Filter{}, at(5), time.Time{}))
 	expect(t, strings.Split(strings.TrimSpace(lines.String()), "\n"), func(line string) string {
 		var e event.Event
-		must(0, json.Unmarshal([]byte(line), &e))
+		check.OK(t, json.Unmarshal([]byte(line), &e))
 		return e.Client
 	}, strings.Join(ids[5:], "; "))
 }
@@ -154,7 +148,7 @@ func twoMessages(t *testing.T) *Chronicle {
 func TestPathsFollowCauseAndNotClocks(t *testing.T) {
 	c := twoMessages(t)
 	paths := func(filter, client string, limit int) []view.Path {
-		return must(c.Paths(t.Context(), live, filter, client, limit)).Rows
+		return check.Must(c.Paths(t.Context(), live, filter, client, limit)).Rows
 	}
 	summary := func(p view.Path) string { return fmt.Sprint(p.Topic, " ", p.Publisher, " ", p.Delivered, p.Dropped) }
 	expect(t, paths("", "", 9), summary, "t/2 pub 0 1; t/1 pub 1 0")
@@ -164,7 +158,7 @@ func TestPathsFollowCauseAndNotClocks(t *testing.T) {
 }
 
 func TestSequence(t *testing.T) {
-	diagram := must(twoMessages(t).Sequence(t.Context(), live, Subject{Topic: "t/1"}, 9))
+	diagram := check.Must(twoMessages(t).Sequence(t.Context(), live, Subject{Topic: "t/1"}, 9))
 	expect(t, diagram.Arrows, func(a view.Arrow) string { return diagram.Lanes[a.From].Name + ">" + diagram.Lanes[a.To].Name }, "a>a; a>sub; pub>b; b>a")
 }
 
@@ -175,11 +169,11 @@ func TestChartsShowGapsAndFollowAGrowingHistory(t *testing.T) {
 	c := chronicleOf(t, counted(0), counted(1), counted(2), counted(6), counted(7), counted(8), counted(9))
 	published := func(second int, want string) {
 		t.Helper()
-		charts := must(c.Charts(view.Frame{At: at(second * 1000)}, 10))
-		expect(t, charts.Charts[0].Series[0].Values, func(v *float64) string { return string(must(json.Marshal(v))) }, want)
+		charts := check.Must(c.Charts(view.Frame{At: at(second * 1000)}, 10))
+		expect(t, charts.Charts[0].Series[0].Values, func(v *float64) string { return string(check.Must(json.Marshal(v))) }, want)
 	}
 	published(10, "0; 2; 4; null; null; null; 12; 14; 16; 18")
-	must(0, c.History.Append([]event.Event{counted(10)}))
+	check.OK(t, c.History.Append([]event.Event{counted(10)}))
 	published(11, "2; 4; null; null; null; 12; 14; 16; 18; 20")
 	published(3, "null; null; null; null; null; null; null; 0; 2; 4")
 }
@@ -188,7 +182,7 @@ func TestChartsOfALogAreQuietBetweenItsLines(t *testing.T) {
 	counted := func(second int, published, connections int64) event.Event {
 		return on(second*1000, "a", event.Event{Kind: event.TrafficCounted, Traffic: &event.Traffic{Millis: 1000, Published: published, Gauges: event.Gauges{Connections: connections}}})
 	}
-	charts := must(chronicleOf(t, counted(5, 3, 2), counted(8, 1, 0)).Charts(view.Frame{At: at(10_000)}, 6)).Charts
-	expect(t, []view.Chart{charts[0], charts[3], charts[5]}, func(c view.Chart) string { return string(must(json.Marshal(c.Series))) },
+	charts := check.Must(chronicleOf(t, counted(5, 3, 2), counted(8, 1, 0)).Charts(view.Frame{At: at(10_000)}, 6)).Charts
+	expect(t, []view.Chart{charts[0], charts[3], charts[5]}, func(c view.Chart) string { return string(check.Must(json.Marshal(c.Series))) },
 		`[{"name":"a","values":[null,3,0,0,1,null]}]; [{"name":"a","values":[null,2,2,2,0,null]}]; null`)
 }

@@ -8,21 +8,9 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/midge-mqtt/midge/internal/check"
 )
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 var (
 	plant = Cluster{ID: "0123456789", Name: "plant", Token: "not-a-real-token", Addresses: []string{"127.0.0.1:6060", "[::1]:6061"}}
@@ -34,46 +22,46 @@ var (
 
 func expectContents(t *testing.T, db *DB) {
 	t.Helper()
-	if got := must(db.Clusters()); !reflect.DeepEqual(got, []Cluster{plant}) {
+	if got := check.Must(db.Clusters()); !reflect.DeepEqual(got, []Cluster{plant}) {
 		t.Errorf("clusters: %+v", got)
 	}
-	if got := must(db.Runs()); !reflect.DeepEqual(got, []Run{ramp}) {
+	if got := check.Must(db.Runs()); !reflect.DeepEqual(got, []Run{ramp}) {
 		t.Errorf("runs: %+v", got)
 	}
 }
 
 func TestWhatIsSavedComesBack(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "odd ?#% name.db")
-	db := must(Open(path))
-	token := must(db.Token())
-	check(t, db.SaveCluster(plant))
-	check(t, db.SaveRun(ramp))
-	check(t, db.SetAddresses("forgotten", []string{"127.0.0.1:1"}))
-	check(t, db.Close())
+	db := check.Must(Open(path))
+	token := check.Must(db.Token())
+	check.OK(t, db.SaveCluster(plant))
+	check.OK(t, db.SaveRun(ramp))
+	check.OK(t, db.SetAddresses("forgotten", []string{"127.0.0.1:1"}))
+	check.OK(t, db.Close())
 
-	db = must(Open(path))
+	db = check.Must(Open(path))
 	defer db.Close()
 	expectContents(t, db)
-	if again := must(db.Token()); again != token || len(token) < 26 {
+	if again := check.Must(db.Token()); again != token || len(token) < 26 {
 		t.Errorf("the token was %q and is %q", token, again)
 	}
-	if info := must(os.Stat(path)); info.Mode().Perm() != 0o600 || info.Size() == 0 {
+	if info := check.Must(os.Stat(path)); info.Mode().Perm() != 0o600 || info.Size() == 0 {
 		t.Errorf("the file has mode %v and %d bytes", info.Mode(), info.Size())
 	}
 }
 
 func TestAForgottenTokenIsInNoFile(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "console.db")
-	db := must(Open(path))
+	db := check.Must(Open(path))
 	defer db.Close()
 	stored := func() bool {
-		return slices.ContainsFunc(must(filepath.Glob(path+"*")), func(file string) bool {
-			return strings.Contains(string(must(os.ReadFile(file))), plant.Token)
+		return slices.ContainsFunc(check.Must(filepath.Glob(path+"*")), func(file string) bool {
+			return strings.Contains(string(check.Must(os.ReadFile(file))), plant.Token)
 		})
 	}
-	check(t, db.SaveCluster(plant))
+	check.OK(t, db.SaveCluster(plant))
 	before := stored()
-	check(t, db.DeleteCluster(plant.ID))
+	check.OK(t, db.DeleteCluster(plant.ID))
 	if !before || stored() {
 		t.Errorf("the token was stored before: %v, and after: %v", before, stored())
 	}
@@ -82,17 +70,17 @@ func TestAForgottenTokenIsInNoFile(t *testing.T) {
 // The fixture was written by the first release. It must never be written again.
 func TestFormat1StillOpens(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "console.db")
-	check(t, os.WriteFile(path, must(os.ReadFile("testdata/format1.db")), 0o600))
-	db := must(Open(path))
+	check.OK(t, os.WriteFile(path, check.Must(os.ReadFile("testdata/format1.db")), 0o600))
+	db := check.Must(Open(path))
 	defer db.Close()
 	expectContents(t, db)
 }
 
 func TestANewerFormatIsRefused(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "console.db")
-	db := must(Open(path))
-	must(db.sql.Exec("PRAGMA user_version = 99"))
-	check(t, db.Close())
+	db := check.Must(Open(path))
+	check.Must(db.sql.Exec("PRAGMA user_version = 99"))
+	check.OK(t, db.Close())
 	if _, err := Open(path); err == nil || !strings.Contains(err.Error(), "newer Midge") {
 		t.Errorf("got %v", err)
 	}
@@ -100,11 +88,11 @@ func TestANewerFormatIsRefused(t *testing.T) {
 
 func TestADamagedFileIsNamedAndKept(t *testing.T) {
 	path, junk := filepath.Join(t.TempDir(), "console.db"), strings.Repeat("not a database ", 100)
-	check(t, os.WriteFile(path, []byte(junk), 0o600))
+	check.OK(t, os.WriteFile(path, []byte(junk), 0o600))
 	if _, err := Open(path); err == nil || !strings.Contains(err.Error(), path) {
 		t.Errorf("got %v", err)
 	}
-	if string(must(os.ReadFile(path))) != junk {
+	if string(check.Must(os.ReadFile(path))) != junk {
 		t.Error("the file was changed")
 	}
 }

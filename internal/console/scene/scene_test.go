@@ -2,12 +2,12 @@ package scene
 
 import (
 	"fmt"
-	"reflect"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/midge-mqtt/midge/event"
+	"github.com/midge-mqtt/midge/internal/check"
 	"github.com/midge-mqtt/midge/internal/console/view"
 	"github.com/midge-mqtt/midge/internal/health"
 )
@@ -56,13 +56,6 @@ func (p *play) hold(node, client string, filters ...string) {
 
 func (p *play) wait(d time.Duration) { p.Frame.At = p.Frame.At.Add(d) }
 
-func expect(t *testing.T, what string, got, want any) {
-	t.Helper()
-	if !reflect.DeepEqual(got, want) {
-		t.Errorf("%s:\n got %+v\nwant %+v", what, got, want)
-	}
-}
-
 func each[T any](rows []T, line func(T) string) string {
 	var lines []string
 	for _, row := range rows {
@@ -82,13 +75,13 @@ func TestADeadNodeHoldsNothingAndAForgottenOneIsGone(t *testing.T) {
 	p.on("node2", event.Event{Kind: event.LinkDown, Peer: "node10"})
 	p.on("node2", event.Event{Kind: event.MemberDead, Peer: "node10"})
 	m := p.Map("", nil)
-	expect(t, "nodes", states(m), "node2 up; node10 down")
-	expect(t, "links", each(m.Links, func(l view.Link) string { return string(l.State) }), "down; down")
-	expect(t, "filters and clients", p.Topics("", "", all).Total+p.Clients(ClientQuery{}, all).Total+m.Totals.Clients, 0)
+	check.Equal(t, "nodes", states(m), "node2 up; node10 down")
+	check.Equal(t, "links", each(m.Links, func(l view.Link) string { return string(l.State) }), "down; down")
+	check.Equal(t, "filters and clients", p.Topics("", "", all).Total+p.Clients(ClientQuery{}, all).Total+m.Totals.Clients, 0)
 
 	p.wait(time.Minute)
 	p.on("node2", event.Event{Kind: event.MemberForgotten, Peer: "node10"})
-	expect(t, "after forgetting", states(p.Map("", nil)), "node2 up")
+	check.Equal(t, "after forgetting", states(p.Map("", nil)), "node2 up")
 }
 
 func TestALinkFindingMarksBothEndsUnlessOneIsGone(t *testing.T) {
@@ -100,21 +93,21 @@ func TestALinkFindingMarksBothEndsUnlessOneIsGone(t *testing.T) {
 	p.wait(2 * time.Second)
 	p.on("a", event.Event{Kind: event.LinkDown, Peer: "b"})
 	p.on("b", event.Event{Kind: event.LinkDown, Peer: "a"})
-	expect(t, "while both run", marked(), "a!; b!")
+	check.Equal(t, "while both run", marked(), "a!; b!")
 	p.wait(2 * time.Second)
 	p.on("a", event.Event{Kind: event.MemberDead, Peer: "b"})
-	expect(t, "once b is dead", marked(), "a; b!")
+	check.Equal(t, "once b is dead", marked(), "a; b!")
 }
 
 func TestNodesThatAllFellSilentAreNotShownAsUp(t *testing.T) {
 	p := newPlay("a", "b")
 	p.count("a", event.Traffic{Published: 50})
-	expect(t, "rate", p.Map("", nil).Totals.InRate, 50.0)
+	check.Equal(t, "rate", p.Map("", nil).Totals.InRate, 50.0)
 	p.wait(time.Minute)
 	m := p.Map("", nil)
-	expect(t, "nodes", states(m), "a unknown; b unknown")
-	expect(t, "rate", m.Totals.InRate, 0.0)
-	expect(t, "notes", len(m.Notes), 1)
+	check.Equal(t, "nodes", states(m), "a unknown; b unknown")
+	check.Equal(t, "rate", m.Totals.InRate, 0.0)
+	check.Equal(t, "notes", len(m.Notes), 1)
 }
 
 func TestAFilterNarrowsRates(t *testing.T) {
@@ -130,7 +123,7 @@ func TestAFilterNarrowsRates(t *testing.T) {
 	} {
 		m := p.Map(filter, nil)
 		partial := strings.Contains(strings.Join(m.Notes, " "), partialRates)
-		expect(t, filter, fmt.Sprint(m.Nodes[0].InRate, m.Links[0].Rate, partial), want)
+		check.Equal(t, filter, fmt.Sprint(m.Nodes[0].InRate, m.Links[0].Rate, partial), want)
 	}
 }
 
@@ -142,22 +135,22 @@ func TestTopicsAndTree(t *testing.T) {
 	rows := func(table view.Topics) string {
 		return each(table.Rows, func(r view.TopicRow) string { return fmt.Sprint(r.Filter, r.Refcounts) })
 	}
-	expect(t, "search", rows(p.Topics("", "dOOr", all)), "home/Door[2 1]")
+	check.Equal(t, "search", rows(p.Topics("", "dOOr", all)), "home/Door[2 1]")
 	second := p.Topics("home/", "", Window{Offset: 1, Limit: 1})
-	expect(t, "page", fmt.Sprint(rows(second), second.Total), "home/temp/in[1 0]3")
-	expect(t, "past the end", len(p.Topics("", "", Window{Offset: 99, Limit: 1}).Rows), 0)
+	check.Equal(t, "page", fmt.Sprint(rows(second), second.Total), "home/temp/in[1 0]3")
+	check.Equal(t, "past the end", len(p.Topics("", "", Window{Offset: 99, Limit: 1}).Rows), 0)
 
 	level := func(prefix string) string {
 		return each(p.Tree(prefix, "", all).Rows, func(b view.Branch) string { return fmt.Sprintf("%q %d %d", b.Name, b.Refcount, b.Below) })
 	}
-	expect(t, "top", level(""), `"" 0 1; "home" 1 3; "home-2" 1 0`)
-	expect(t, "home/", level("home/"), `"Door" 3 0; "temp" 0 2`)
+	check.Equal(t, "top", level(""), `"" 0 1; "home" 1 3; "home-2" 1 0`)
+	check.Equal(t, "home/", level("home/"), `"Door" 3 0; "temp" 0 2`)
 
 	p.on("a", event.Event{Kind: event.RouteAnnounced, Filter: "home/Door"})
 	p.on("a", event.Event{Kind: event.RouteLearned, Filter: "home/Door", Peer: "b"})
 	detail := p.Topic("home/Door", all)
-	expect(t, "routes", detail.Routes, []view.Route{{Node: "a", Refcount: 2, UnknownTo: []string{"b"}}, {Node: "b", Refcount: 1, KnownBy: []string{"a"}}})
-	expect(t, "holders", each(detail.Holders, func(h view.Holder) string { return h.Client + h.Node }), "xa; ya; zb")
+	check.Equal(t, "routes", detail.Routes, []view.Route{{Node: "a", Refcount: 2, UnknownTo: []string{"b"}}, {Node: "b", Refcount: 1, KnownBy: []string{"a"}}})
+	check.Equal(t, "holders", each(detail.Holders, func(h view.Holder) string { return h.Client + h.Node }), "xa; ya; zb")
 }
 
 func TestExplainFromEvents(t *testing.T) {
@@ -172,9 +165,9 @@ func TestExplainFromEvents(t *testing.T) {
 	fates := func(client string) string {
 		return each(p.Explain("home/door", client, "a").Verdicts, func(v view.Verdict) string { return v.Client + " " + string(v.Fate) })
 	}
-	expect(t, "everyone", fates(""), "away queued; cut-off link-down; member shared; near delivered")
-	expect(t, "no filter", fates("other"), "other no-match")
-	expect(t, "no session", fates("nobody"), "nobody no-match")
+	check.Equal(t, "everyone", fates(""), "away queued; cut-off link-down; member shared; near delivered")
+	check.Equal(t, "no filter", fates("other"), "other no-match")
+	check.Equal(t, "no session", fates("nobody"), "nobody no-match")
 }
 
 func TestCompare(t *testing.T) {
@@ -184,7 +177,7 @@ func TestCompare(t *testing.T) {
 	p.on("a", event.Event{Kind: event.SessionMoved, Client: "x"})
 	p.hold("b", "x", "f")
 	p.on("a", event.Event{Kind: event.LinkSuspect, Peer: "b"})
-	expect(t, "changes", Compare(before, p.Facts(), all).Changes, []view.Change{
+	check.Equal(t, "changes", Compare(before, p.Facts(), all).Changes, []view.Change{
 		{Area: view.AreaLink, Subject: "a → b", Before: "up", After: "suspect"},
 		{Area: view.AreaTopic, Subject: "f", Node: "a", Before: "refcount 1"},
 		{Area: view.AreaTopic, Subject: "f", Node: "b", After: "refcount 1"},
@@ -194,11 +187,11 @@ func TestCompare(t *testing.T) {
 
 func TestPayload(t *testing.T) {
 	json := Payload([]byte(`{"a":1}`), 7, 100)
-	expect(t, "JSON", *json.JSON, "{\n  \"a\": 1\n}")
+	check.Equal(t, "JSON", *json.JSON, "{\n  \"a\": 1\n}")
 	cut := Payload([]byte("añb"), 4, 2)
-	expect(t, "a cut inside a character", fmt.Sprintf("%s %t", *cut.Text, cut.Truncated), "a true")
+	check.Equal(t, "a cut inside a character", fmt.Sprintf("%s %t", *cut.Text, cut.Truncated), "a true")
 	binary := Payload([]byte{0xff, 0}, 2, 100)
-	expect(t, "binary", binary.Text == nil && strings.Contains(binary.Hex, "ff 00"), true)
+	check.Equal(t, "binary", binary.Text == nil && strings.Contains(binary.Hex, "ff 00"), true)
 }
 
 // BenchmarkViews draws the heaviest views of nine nodes, 100,000 filters and 10,000 clients, sorting afresh each time.
