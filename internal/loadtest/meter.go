@@ -23,8 +23,9 @@ type meter struct {
 	sendLag *histogram
 	sampler sampler
 
-	mostSubs, mostPubs int // connected at one time
-	stalls             int // closed-loop batches that were given up
+	mostSubs, mostPubs int  // connected at one time
+	stalls             int  // closed-loop batches that were given up
+	downgraded         bool // a SUBACK granted less than the run's QoS
 	lastFailure        error
 	lastDisconnect     error
 }

@@ -31,8 +31,9 @@ func (s *subscriber) Connected() {
 	}
 }
 
-func (s *subscriber) Subscribed() {
+func (s *subscriber) Subscribed(granted byte) {
 	f := s.fleet
+	f.meter.downgraded = f.meter.downgraded || int(granted) < f.cfg.QoS
 	f.meter.SubConnects++
 	f.connectedSubs++
 	f.meter.mostSubs = max(f.meter.mostSubs, f.connectedSubs)

@@ -110,7 +110,7 @@ func (c *crowd) admit() {
 }
 
 func (g *guest) Connected()  { g.proceed() }
-func (g *guest) Subscribed() { g.proceed() }
+func (g *guest) Subscribed(byte) { g.proceed() }
 func (g *guest) Ready()      { g.proceed() }
 
 func (g *guest) Message(_, _ []byte) { g.crowd.received++ }

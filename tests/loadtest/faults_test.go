@@ -5,6 +5,7 @@ import (
 	"context"
 	"path/filepath"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -230,4 +231,14 @@ func TestOthersMessagesAreCountedApart(t *testing.T) {
 	other.Retain(cfg.TopicPrefix+"/0", "\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00")
 	c := run(t, cfg, loadtest.Hooks{}).Totals
 	harness.Equal(t, "foreign, received and duplicated", []int64{c.Foreign, c.Received, c.Duplicates}, []int64{4, 4 * c.Published, 0})
+}
+
+func TestALowerGrantedQoSIsWarnedOf(t *testing.T) {
+	t.Parallel()
+	for limit, want := range map[string]bool{"max_qos 0": true, "max_qos 1": false} {
+		cfg := small(t, harness.StartMosquitto(t, limit))
+		cfg.QoS, cfg.Publishers = 1, 0 // such a broker would disconnect publishers
+		warnings := strings.Join(run(t, cfg, loadtest.Hooks{}).Warnings, " ")
+		harness.Equal(t, "a warning with "+limit, strings.Contains(warnings, "less than QoS 1"), want)
+	}
 }

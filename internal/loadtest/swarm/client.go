@@ -29,7 +29,8 @@ type Options struct {
 // Handler hears what happens to one client. It may call the client's methods.
 type Handler interface {
 	Connected()
-	Subscribed()
+	// Subscribed gives the lowest QoS that a SUBACK granted.
+	Subscribed(granted byte)
 	// Message is a delivery. The slices are valid only during the call.
 	Message(topic, payload []byte)
 	// Acknowledged ends the exchange that Publish began with this tag.
@@ -47,7 +48,7 @@ type Quiet struct{}
 func (Quiet) Connected() {}
 
 // Subscribed implements Handler.
-func (Quiet) Subscribed() {}
+func (Quiet) Subscribed(byte) {}
 
 // Message implements Handler.
 func (Quiet) Message(_, _ []byte) {}

@@ -29,7 +29,7 @@ func (b *bench) hear(words ...any) {
 	b.heard = append(b.heard, strings.TrimSpace(fmt.Sprintln(words...)))
 }
 func (b *bench) Connected()                             { b.hear("connected") }
-func (b *bench) Subscribed()                            { b.hear("subscribed") }
+func (b *bench) Subscribed(byte)                        { b.hear("subscribed") }
 func (b *bench) Message(topic, payload []byte)          { b.hear(string(topic), string(payload)) }
 func (b *bench) Acknowledged(t time.Duration, bad bool) { b.hear("acknowledged", int(t), bad) }
 func (b *bench) Ready()                                 { b.hear("ready") }

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/mochi-mqtt/server/v2/packets"
@@ -223,7 +224,7 @@ func (c *Client) handleSuback(body []byte) error {
 	if c.subscribing--; c.subscribing == 0 {
 		c.deadline = 0
 	}
-	c.handler.Subscribed()
+	c.handler.Subscribed(slices.Min(codes))
 	return nil
 }
 
