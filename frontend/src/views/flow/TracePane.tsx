@@ -1,7 +1,7 @@
 import { CircleDot, Funnel, Route, Smartphone, Square } from "lucide-react";
 import { useFrame } from "../../api/queries";
 import { useActions, useSource } from "../../api/source";
-import type { Path, Trace } from "../../api/types.gen";
+import type { HopKind, Path, Trace } from "../../api/types.gen";
 import { filterProblem } from "../../lib/filter";
 import { clock, count, duration, preciseClock } from "../../lib/format";
 import { useParam } from "../../lib/route";
@@ -24,9 +24,14 @@ function routeOf({ hops }: Path): string {
   return peers.length > 0 ? `${origin} → ${peers.join(", ")}` : origin;
 }
 
-function Outcome({ path: { delivered, dropped } }: { path: Path }) {
+function Outcome({ path: { delivered, dropped, hops } }: { path: Path }) {
   if (dropped > 0) return <Badge tone="bad">{count(dropped)} dropped</Badge>;
-  return delivered > 0 ? `${count(delivered)} delivered` : <span className="muted">No delivery</span>;
+  if (delivered > 0) return `${count(delivered)} delivered`;
+  // Until a peer's own events have come, nothing is known of what it did.
+  const hopsOf = (kind: HopKind) => hops.filter((hop) => hop.kind === kind).length;
+  return (
+    <span className="muted">{hopsOf("forwarded") > hopsOf("arrived") ? "Forwarded" : "No delivery"}</span>
+  );
 }
 
 const columns: Column<Path>[] = [

@@ -1,4 +1,4 @@
-import { useEffect, useEffectEvent, useRef } from "react";
+import { useEffect, useEffectEvent, useLayoutEffect, useRef } from "react";
 import type { Size } from "../../lib/hooks";
 import { useStore } from "../../lib/store";
 import { theme, token } from "../../lib/theme";
@@ -72,6 +72,13 @@ export function FlowDots({ streams, size, zoom }: { streams: Stream[]; size: Siz
     context.fillStyle = token("--flow");
     return animate((now) => draw(context, now));
   }, [size, zoom, colours]);
+
+  // The next frame may be a second away, and a link that was cut must not keep its dots until then.
+  const flowing = JSON.stringify(streams.map(({ lane }) => [lane.from, lane.to]));
+  useLayoutEffect(() => {
+    const context = canvas.current?.getContext("2d");
+    if (context) draw(context, performance.now());
+  }, [flowing]);
 
   return <canvas ref={canvas} aria-hidden />;
 }
