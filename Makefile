@@ -13,7 +13,8 @@ TEST_PACKAGES += $(if $(CI),avahi-daemon avahi-utils dbus-daemon prometheus)
 # blind copy of sync.Map, which leads to false reports.
 # tests/harness builds the program with the same flags, so both share one build cache.
 RACE := -race -gcflags='modernc.org/...=-race=false -d=checkptr=0' -gcflags=modernc.org/sqlite=
-GO_TEST := go test $(RACE) -count=1
+# golangci-lint runs vet.
+GO_TEST := go test $(RACE) -count=1 -vet=off
 
 LINT_VERSION := v2.15.0
 GOLANGCI_LINT ?= bin/golangci-lint-$(LINT_VERSION)
@@ -47,7 +48,7 @@ test-go: race-program ## Run the Go tests, with the race detector
 # tests/harness would build it too, but beside `go test`, which compiles the same packages.
 race-program: go
 	@command -v gcc >/dev/null || $(NEED) gcc libc6-dev
-	go build -buildvcs=false -o bin/test/midge $(RACE) .
+	GOGC=400 go build -buildvcs=false -o bin/test/midge $(RACE) .
 
 SOAK ?= 10m
 SATURATE ?= 1m
@@ -78,7 +79,7 @@ test: test-sim
 
 # The simulation runs on one goroutine, so its many seeds go without the race detector.
 test-sim: go ## Run 300 seeds of the cluster simulation
-	GOGC=800 MIDGE_SIM_SEEDS=300 go test -count=1 ./node/internal/sim -run PromisesHold
+	GOGC=800 MIDGE_SIM_SEEDS=300 go test -count=1 -vet=off ./node/internal/sim -run PromisesHold
 
 soak-sim: go ## Run the cluster simulation at length (SEEDS=20000)
 	GOGC=800 MIDGE_SIM_SEEDS=$(SEEDS) MIDGE_SIM_FAILURES=10 go test -count=1 -v -timeout 0 ./node/internal/sim -run PromisesHold
@@ -99,8 +100,10 @@ lint: lint-go ## Run every linter
 lint-go: $(GOLANGCI_LINT)
 	$(GOLANGCI_LINT) run $$(pkg-config --exists webkit2gtk-4.1 2>/dev/null && echo --build-tags deploy,$(DESKTOP_TAGS))
 
+# On a new machine, building the linter takes far longer than running it, so it is built for a quick build.
 bin/golangci-lint-$(LINT_VERSION): | go
-	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+	GOGC=400 GOBIN=$(CURDIR)/bin go install -gcflags='all=-l -dwarf=false' -gcflags=std= -ldflags='-s -w' \
+		github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
 	mv bin/golangci-lint $@
 
 types: go ## Generate the console's TypeScript types from the Go types

@@ -47,7 +47,11 @@ func (r *run) measure(ctx context.Context) (Window, error) {
 	if err := r.wait(ctx, seconds(r.cfg.DrainSec), func() bool { return r.settled(t) }); err != nil {
 		return Window{}, err
 	}
-	r.swarm.Do(func() { r.meter.window = nil })
+	var downgraded bool
+	r.swarm.Do(func() { r.meter.window, downgraded = nil, r.meter.downgraded })
+	if downgraded {
+		r.warn("qos", "The broker granted subscribers less than QoS %d, so deliveries are measured at a lower one.", r.cfg.QoS)
+	}
 	r.judge(&w, t)
 	return w, nil
 }
@@ -96,9 +100,6 @@ func (r *run) judge(w *Window, t *tally) {
 	}
 	if float64(t.late) > lateLimit*float64(t.scheduled) {
 		r.warn("late", limit+"sent %.0f%% of its messages over %v late, which their latency includes.", w.TargetSubs, percent(t.late, t.scheduled), lateAfter)
-	}
-	if r.fleet.meter.downgraded {
-		r.warn("qos", "The broker granted subscribers less than QoS %d, so deliveries are measured at a lower one.", r.cfg.QoS)
 	}
 	if len(w.Breaches) == 0 {
 		r.summary.SubsWithinSLA = max(r.summary.SubsWithinSLA, w.ConnectedSubs)

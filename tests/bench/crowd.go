@@ -109,9 +109,9 @@ func (c *crowd) admit() {
 	g.client.Connect(swarm.Target{Address: g.at, Source: netip.MustParseAddr(sourceIPs[len(c.waiting)%len(sourceIPs)])})
 }
 
-func (g *guest) Connected()  { g.proceed() }
+func (g *guest) Connected()      { g.proceed() }
 func (g *guest) Subscribed(byte) { g.proceed() }
-func (g *guest) Ready()      { g.proceed() }
+func (g *guest) Ready()          { g.proceed() }
 
 func (g *guest) Message(_, _ []byte) { g.crowd.received++ }
 
