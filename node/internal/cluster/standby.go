@@ -63,6 +63,12 @@ func (c *Cluster) protect(cl *claim, s *broker.Session, baseVersion uint64) {
 	}
 	stored.Follow(c.broker.Round().Stored)
 	c.await(cl, stored, func() {
+		// No repair starts while a claim runs, so the claim itself must notice
+		// that a peer has begun to leave, or that its disk has failed or recovered.
+		if !standby.eligible() && (standby != nil || c.hasHeir()) {
+			c.restart(cl, 0)
+			return
+		}
 		if c.members != 0 && c.config.Sessions {
 			c.observer.Event(e)
 		}

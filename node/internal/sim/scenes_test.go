@@ -245,3 +245,18 @@ func TestTheFirstNodeBackAwaitsTheHoldersOfASession(t *testing.T) {
 		t.Errorf("online: %v; told that its session was gone: %d times", c.online, c.forgotten)
 	}
 }
+
+func TestADrainEndsThoughAPeerIsJustMakingTheNodeAStandby(t *testing.T) {
+	for delay := time.Duration(0); delay < broker.TickEvery; delay += 2 * time.Millisecond {
+		s := startScene(2, func(w *world) { w.latency = 5 * time.Millisecond })
+		leaving := s.nodes[0].run
+		c := s.join(leaving.node, "sub", 1, "t")
+		leaving.turn(leaving.cluster.Drain)
+		s.pass(delay)
+		c.connectTo(s.nodes[1])
+		s.await(5*time.Second, func() string {
+			return unless(leaving.cluster.Drained() && c.online, fmt.Sprint("the drain hangs if the client moves after ", delay))
+		})
+		s.end(t)
+	}
+}
