@@ -13,6 +13,7 @@ import (
 	"github.com/midge-mqtt/midge/internal/nodeapi"
 	"github.com/midge-mqtt/midge/internal/replay"
 	"github.com/midge-mqtt/midge/tests/harness"
+	"github.com/midge-mqtt/midge/tests/harness/raw"
 )
 
 // sighting is what the routes said at one moment.
@@ -189,15 +190,19 @@ func TestReplayEqualsTheRoutesAfterTrimming(t *testing.T) {
 	r := newRun(t, 2, "--set", "event_max_bytes=256KiB")
 	r.play(5)
 	r.crash()
+	// One packet overfills the log. Once its events are gone too, no trim is left to cut into what follows.
 	for _, node := range r.cluster.Nodes {
-		churn := harness.Connect(t, node.MQTT, harness.Options{ID: "churn-" + node.Name})
-		for range 4 {
-			churn.Subscribe(strings.Repeat("x", 20_000), 0)
-			churn.Unsubscribe(strings.Repeat("x", 20_000))
+		filters := make([]string, 24)
+		for i := range filters {
+			filters[i] = fmt.Sprint(i, strings.Repeat("x", 20_000))
 		}
+		raw.Start(t, node.MQTT, raw.Clean(4, "churn-"+node.Name)).Unsubscribe(filters...)
 	}
+	r.waitStored(r.cluster.Nodes...)
 	for _, node := range r.cluster.Nodes {
-		harness.WaitEqual(t, "the start is trimmed away", 0, func() int { return len(node.Events(t, event.Event{Kind: event.NodeStarted})) })
+		for _, like := range []event.Event{{Kind: event.NodeStarted}, {Client: "churn-" + node.Name}} {
+			harness.WaitEqual(t, "old events left", 0, func() int { return len(node.Events(t, like)) })
+		}
 	}
 	kept := len(r.sightings)
 	r.play(4)
