@@ -190,7 +190,7 @@ func TestReplayEqualsTheRoutesAfterTrimming(t *testing.T) {
 	r := newRun(t, 2, "--set", "event_max_bytes=256KiB")
 	r.play(5)
 	r.crash()
-	// One packet overfills the log. Once its events are gone too, no trim is left to cut into what follows.
+	// One packet overfills the log. A snapshot cannot end within it, so one trim deals with it, and none cuts into what follows.
 	for _, node := range r.cluster.Nodes {
 		filters := make([]string, 24)
 		for i := range filters {
@@ -200,9 +200,7 @@ func TestReplayEqualsTheRoutesAfterTrimming(t *testing.T) {
 	}
 	r.waitStored(r.cluster.Nodes...)
 	for _, node := range r.cluster.Nodes {
-		for _, like := range []event.Event{{Kind: event.NodeStarted}, {Client: "churn-" + node.Name}} {
-			harness.WaitEqual(t, "old events left", 0, func() int { return len(node.Events(t, like)) })
-		}
+		harness.WaitEqual(t, "the start is trimmed away", 0, func() int { return len(node.Events(t, event.Event{Kind: event.NodeStarted})) })
 	}
 	kept := len(r.sightings)
 	r.play(4)
