@@ -190,7 +190,7 @@ func TestReplayEqualsTheRoutesAfterTrimming(t *testing.T) {
 	r := newRun(t, 2, "--set", "event_max_bytes=256KiB")
 	r.play(5)
 	r.crash()
-	// One packet overfills the log. A snapshot cannot end within it, so one trim deals with it, and none cuts into what follows.
+	// One packet overfills the log. Once that is trimmed away there is room for all that follows.
 	for _, node := range r.cluster.Nodes {
 		filters := make([]string, 24)
 		for i := range filters {
@@ -200,7 +200,8 @@ func TestReplayEqualsTheRoutesAfterTrimming(t *testing.T) {
 	}
 	r.waitStored(r.cluster.Nodes...)
 	for _, node := range r.cluster.Nodes {
-		harness.WaitEqual(t, "the start is trimmed away", 0, func() int { return len(node.Events(t, event.Event{Kind: event.NodeStarted})) })
+		harness.WaitEqual(t, "the log is within its bound", true, func() bool { return extent(t, node).Bytes < 256<<10 })
+		harness.Equal(t, "starts on record", len(node.Events(t, event.Event{Kind: event.NodeStarted})), 0)
 	}
 	kept := len(r.sightings)
 	r.play(4)

@@ -39,9 +39,11 @@ type buffer struct {
 	begun *store.Checkpoint
 	// snapshotDue says that a gap has not been made good yet.
 	snapshotDue bool
-	// written counts all bytes ever sealed.
-	written int64
+	written     volume
 }
+
+// volume counts the bytes ever recorded: those of snapshots, and all others.
+type volume struct{ snapshots, changes int64 }
 
 func newBuffer(lastSeq uint64) buffer { return buffer{seq: lastSeq, after: lastSeq} }
 
@@ -49,7 +51,13 @@ func newBuffer(lastSeq uint64) buffer { return buffer{seq: lastSeq, after: lastS
 func (b *buffer) add(e *event.Event) bool {
 	b.seq++
 	e.Seq = b.seq
+	before := len(b.open.Bytes())
 	b.open.Add(e)
+	if size := int64(len(b.open.Bytes()) - before); e.Kind == event.SnapshotPart {
+		b.written.snapshots += size
+	} else {
+		b.written.changes += size
+	}
 	b.next.LastSeq, b.next.LastTime = e.Seq, e.Time
 	if e.StartsState() {
 		b.begun, b.snapshotDue = &store.Checkpoint{Seq: e.Seq, Time: e.Time}, false
@@ -72,7 +80,7 @@ func (b *buffer) seal() {
 	b.next.Packed = slices.Clone(b.open.Bytes())
 	b.batches = append(b.batches, b.next)
 	b.unsavedBytes += weight(b.next)
-	b.written += int64(weight(b.next))
+	b.written.changes += batchOverhead
 	b.next = store.Batch{}
 	if b.open.Reset(); cap(b.open.Bytes()) > 4*batchBytes {
 		b.open = eventpack.Block{}

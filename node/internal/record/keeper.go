@@ -20,11 +20,10 @@ const (
 // keeper takes snapshots and trims the log.
 type keeper struct {
 	*Recorder
-	// lastSnapshot is when the latest snapshot ended, and writtenThen how many bytes were written by then.
-	lastSnapshot  time.Time
-	writtenThen   int64
-	snapshotBytes int64
-	lastTrim      time.Time
+	// lastSnapshot is when the latest snapshot ended, and writtenThen what was written when it began.
+	lastSnapshot time.Time
+	writtenThen  volume
+	lastTrim     time.Time
 }
 
 func (k *keeper) run() {
@@ -45,10 +44,9 @@ func (k *keeper) tend(now time.Time) {
 		k.lastSnapshot = now // the node's start is a checkpoint
 	}
 	if k.snapshotWanted(now) {
-		before := k.written()
+		k.writtenThen = k.written()
 		k.snapshot()
-		k.lastSnapshot, k.writtenThen, k.lastTrim = time.Now(), k.written(), time.Time{}
-		k.snapshotBytes = k.writtenThen - before
+		k.lastSnapshot, k.lastTrim = time.Now(), time.Time{}
 	}
 	if now.Sub(k.lastTrim) >= min(time.Minute, k.config.MaxAge/checkpointsInLog) {
 		// A disk that fails here fails the writer too, which reports it.
@@ -67,16 +65,17 @@ func (k *keeper) snapshotWanted(now time.Time) bool {
 	if k.buffer.failure != nil {
 		return false
 	}
-	expected := k.snapshotBytes
+	written, then := k.buffer.written, k.writtenThen
+	expected := written.snapshots - then.snapshots
 	if t := k.self.Traffic; t != nil {
 		// While a node only fills up, its events are no longer than a snapshot would be.
 		expected = max(expected, entryBytes*(t.Gauges.Sessions+t.Gauges.Subscriptions))
 	}
-	return k.buffer.snapshotDue || k.buffer.written-k.writtenThen > max(k.spacing(), 2*expected) ||
+	return k.buffer.snapshotDue || written.changes-then.changes > max(k.spacing(), 2*expected) ||
 		now.Sub(k.lastSnapshot) > k.config.MaxAge/checkpointsInLog
 }
 
-func (k *keeper) written() int64 {
+func (k *keeper) written() volume {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	return k.buffer.written
@@ -86,9 +85,12 @@ func (k *keeper) written() int64 {
 func (r *Recorder) snapshot() {
 	next, stop := iter.Pull(r.source.Parts())
 	defer stop()
-	r.mu.Lock()
-	r.add(&event.Event{Kind: event.SnapshotPart, Snapshot: &event.Snapshot{Head: r.self.Head()}})
-	r.mu.Unlock()
+	// Under the node's lock, so that a trim keeps all the events of one packet, or none.
+	r.source.Locked(func() {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		r.add(&event.Event{Kind: event.SnapshotPart, Snapshot: &event.Snapshot{Head: r.self.Head()}})
+	})
 	for more := true; more && r.keepPace(); {
 		more = false // also if the node has stopped
 		r.source.Locked(func() {

@@ -192,6 +192,25 @@ func TestTrimmedLogStillGivesTheState(t *testing.T) {
 	r.expectWholeState(events)
 }
 
+func TestEventsAmidASnapshotDoNotPutOffTheNextTrim(t *testing.T) {
+	const limit = 256 << 10
+	r := newRig(t, Config{MaxBytes: limit})
+	k := &keeper{Recorder: r.Recorder}
+	flood := func() { r.Event(event.Event{Kind: event.Notice, Reason: strings.Repeat("x", limit)}) }
+	r.toggle(1)
+	flood()
+	r.betweenParts = flood
+	k.tend(time.Now())
+	r.betweenParts = nil
+	k.tend(time.Now())
+
+	extent, err := r.Extent()
+	if r.must(err); extent.Bytes > limit {
+		t.Fatalf("the log has %d bytes, and may have %d", extent.Bytes, limit)
+	}
+	r.expectWholeState(r.stored())
+}
+
 func TestFullDiskGivesAGapAndThenASnapshot(t *testing.T) {
 	r := newRig(t, Config{})
 	r.must(r.Sync(t.Context()))
