@@ -100,7 +100,10 @@ func join(ours, theirs Subscription, known bool) Subscription {
 
 // Trusts reports whether a copy held the merged subscriptions and missed nothing,
 // so that its queue is a gapless run of each stream.
-func (p *Plan) Trusts(s *Summary) bool { return s.Changes.equal(&p.Merged.Changes) && p.whole(s) }
+func (p *Plan) Trusts(s *Summary) bool { return p.current(s) && p.whole(s) }
+
+// current reports whether a copy knows every change to the subscriptions.
+func (p *Plan) current(s *Summary) bool { return s.Changes.equal(&p.Merged.Changes) }
 
 // whole reports whether a copy missed nothing that the merged session is due under the copy's own filters.
 func (p *Plan) whole(s *Summary) bool {
@@ -126,19 +129,21 @@ func (b *Broker) Absorb(s *Session, p *Plan, others []*Snapshot, collected []Ite
 	for i := range collected {
 		candidates = append(candidates, candidate{&collected[i], true, true})
 	}
-	for _, other := range others {
-		trusted, whole := p.Trusts(&other.Summary), p.whole(&other.Summary)
+	trusted := make([]bool, len(others))
+	for n, other := range others {
+		whole := p.whole(&other.Summary)
+		trusted[n] = whole && p.current(&other.Summary)
 		for i := range other.Items {
-			candidates = append(candidates, candidate{&other.Items[i], trusted, whole})
+			candidates = append(candidates, candidate{&other.Items[i], trusted[n], whole})
 		}
 	}
 	if len(candidates) > 0 {
 		b.absorb(s, candidates)
 	}
-	for _, other := range others {
+	for n, other := range others {
 		b.releaseAbandoned(s, &other.State)
 		// Only now that its items are here: a single taken in earlier would turn its own message away.
-		if p.Trusts(&other.Summary) {
+		if trusted[n] {
 			s.copy.Seen.mergeSingles(&other.Seen)
 		}
 	}
