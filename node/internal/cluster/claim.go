@@ -31,7 +31,9 @@ type claim struct {
 	answers   []answer
 	collector *broker.Collector
 	// repair says that the claim counts against maxRepairs.
-	repair       bool
+	repair bool
+	// outdated says that a repair was called for after the claim had asked.
+	outdated     bool
 	failed, over bool
 }
 
@@ -210,6 +212,7 @@ func (c *Cluster) await(cl *claim, g *gate.Gate, next func()) {
 }
 
 func (c *Cluster) ask(cl *claim) {
+	cl.outdated = false
 	cl.rank, _ = c.standing(cl.client)
 	r := &request{client: cl.client}
 	if cl.conn != nil {

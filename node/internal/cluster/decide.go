@@ -158,7 +158,8 @@ func (c *Cluster) own(cl *claim, s *broker.Session, baseVersion uint64) {
 func (c *Cluster) finish(cl *claim, s *broker.Session) {
 	standby := ""
 	if s.Persistent() {
-		standby, s.Placement().Settled = s.Placement().Partner, true
+		standby = s.Placement().Partner
+		c.settle(cl, s)
 	}
 	for _, a := range cl.answers {
 		if a.copy != nil && a.link.peer.name != standby && c.journal.Err() == nil {

@@ -23,9 +23,20 @@ func (c *Cluster) unsettlePartnersOf(p *peer) int {
 	return c.unsettle(func(s *broker.Session) bool { return s.Placement().Partner == p.name })
 }
 
+// repair has a copy claimed. A claim that is under way may be past seeing the cause, so another follows it.
 func (c *Cluster) repair(s *broker.Session) {
+	if cl := c.claims[s.ID()]; cl != nil {
+		cl.outdated = true
+	}
 	s.Placement().Settled = false
 	c.repairs.Push(s.ID())
+}
+
+// settle marks the copy that a claim has put in order.
+func (c *Cluster) settle(cl *claim, s *broker.Session) {
+	if s.Placement().Settled = true; cl.outdated {
+		c.repair(s)
+	}
 }
 
 // repairLater gives another node's claim time to settle a copy first.

@@ -63,12 +63,6 @@ func (c *Cluster) protect(cl *claim, s *broker.Session, baseVersion uint64) {
 	}
 	stored.Follow(c.broker.Round().Stored)
 	c.await(cl, stored, func() {
-		// No repair starts while a claim runs, so the claim itself must notice
-		// that a peer has begun to leave, or that its disk has failed or recovered.
-		if !standby.eligible() && (standby != nil || c.hasHeir()) {
-			c.restart(cl, 0)
-			return
-		}
 		if c.members != 0 && c.config.Sessions {
 			c.observer.Event(e)
 		}
@@ -90,7 +84,8 @@ func (from caller) onHold(h *hold) {
 	cl.rank = rank{epoch: h.summary.Epoch, term: h.stamp}
 	plan := broker.NewPlan([]*broker.Summary{&h.summary}, true)
 	c.gather(cl, plan, []answer{{link: from.Link, copy: &h.summary}}, inPlace, func(s *broker.Session) {
-		*s.Placement() = broker.Placement{Term: h.stamp, Partner: from.peer.name, Settled: true}
+		*s.Placement() = broker.Placement{Term: h.stamp, Partner: from.peer.name}
+		c.settle(cl, s)
 		c.end(cl)
 		stored := b.Round().Stored
 		stored.Then(func() { from.reply(&flag{c.journal.Err() == nil}) })
