@@ -1,5 +1,6 @@
 /** Every view at work on a three-node cluster, with real MQTT clients. */
 import { readFileSync } from "node:fs";
+import type { Locator } from "playwright-core";
 import { describe, expect, test } from "vitest";
 import type { Tab } from "./support/browser";
 import { Midge } from "./support/midge";
@@ -216,6 +217,16 @@ test("markup shows as text everywhere, and a formula stays text in CSV", async (
   expect(csv).not.toMatch(/(^|,)"?=/m);
 });
 
+/** Runs in the page: says whether a canvas has any paint within a box of the viewport. */
+function paintedWithin(canvas: HTMLCanvasElement, box: Awaited<ReturnType<Locator["boundingBox"]>>) {
+  const context = canvas.getContext("2d");
+  if (!box || !context) throw new Error("there is nothing to look at");
+  const { left, top, width } = canvas.getBoundingClientRect();
+  const scale = canvas.width / width;
+  const [x, y] = [(box.x - left) * scale, (box.y - top) * scale];
+  return context.getImageData(x, y, box.width * scale, box.height * scale).data.some((value) => value > 0);
+}
+
 describe("map", () => {
   test("a message lights its link, and a filter narrows the flow", async () => {
     await midge.client("node1", "sink", ["lit/#"]);
@@ -283,6 +294,33 @@ describe("map", () => {
     await tab.find("list", "Steps").getByRole("button").last().click();
     await tab.find("link", "Show the map at this moment").waitFor();
     await tab.expectAccessible();
+  });
+
+  test("a cut link loses its dots without waiting for a frame", async () => {
+    await midge.client("node1", "dotted", ["dots/#"]);
+    const sources = [await midge.client("node3", "dots-3"), await midge.client("node2", "dots-2")];
+    const stream = setInterval(() => sources.forEach((source) => source.publish("dots/on", "x")), 50);
+    try {
+      await tab.page.emulateMedia({ reducedMotion: "no-preference" });
+      await tab.go("map", { node: "node1", peer: "node3" });
+      await Promise.all([lane("node3", "node1", ".*/s"), lane("node2", "node1", ".*/s")]);
+      const dots = tab.page.locator(".diagram canvas");
+      const chosen = tab.page.locator(".lane[data-chosen=true]").first();
+      const onChosen = async () => dots.evaluate(paintedWithin, await chosen.boundingBox());
+      await expect.poll(onChosen).toBe(true);
+
+      await tab.page.evaluate(() => void (window.requestAnimationFrame = () => 0));
+      await tab.click("Cut link");
+      await lane("node1", "node3", "cut");
+      expect(await onChosen()).toBe(false);
+      expect(await dots.evaluate(paintedWithin, await dots.boundingBox())).toBe(true);
+      await tab.click("Heal link");
+      await lane("node1", "node3", up);
+    } finally {
+      clearInterval(stream);
+      await tab.page.emulateMedia({ reducedMotion: "reduce" });
+      await tab.page.reload();
+    }
   });
 
   test("a node is added, and stopped from the table", async () => {

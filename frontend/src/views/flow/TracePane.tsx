@@ -1,7 +1,7 @@
 import { CircleDot, Funnel, Route, Smartphone, Square } from "lucide-react";
 import { useFrame } from "../../api/queries";
 import { useActions, useSource } from "../../api/source";
-import type { HopKind, Path, Trace } from "../../api/types.gen";
+import type { Path, Trace } from "../../api/types.gen";
 import { filterProblem } from "../../lib/filter";
 import { clock, count, duration, preciseClock } from "../../lib/format";
 import { useParam } from "../../lib/route";
@@ -14,7 +14,7 @@ import { ParamSearch } from "../../ui/params";
 import { PayloadView } from "../../ui/PayloadView";
 import { Empty, Loaded } from "../../ui/states";
 import { useStream } from "../../ui/useStream";
-import { branchesOf } from "./branches";
+import { awaitsPeer, branchesOf } from "./branches";
 import { PathDiagram } from "./PathDiagram";
 import { StartButton } from "./StartButton";
 
@@ -27,11 +27,7 @@ function routeOf({ hops }: Path): string {
 function Outcome({ path: { delivered, dropped, hops } }: { path: Path }) {
   if (dropped > 0) return <Badge tone="bad">{count(dropped)} dropped</Badge>;
   if (delivered > 0) return `${count(delivered)} delivered`;
-  // Until a peer's own events have come, nothing is known of what it did.
-  const hopsOf = (kind: HopKind) => hops.filter((hop) => hop.kind === kind).length;
-  return (
-    <span className="muted">{hopsOf("forwarded") > hopsOf("arrived") ? "Forwarded" : "No delivery"}</span>
-  );
+  return <span className="muted">{awaitsPeer(hops) ? "Forwarded" : "No delivery"}</span>;
 }
 
 const columns: Column<Path>[] = [

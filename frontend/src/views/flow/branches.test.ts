@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import type { Hop } from "../../api/types.gen";
-import { branchesOf } from "./branches";
+import { awaitsPeer, branchesOf } from "./branches";
 
 const hop = (kind: Hop["kind"], node: string, rest: Partial<Hop> = {}): Hop => ({
   kind,
@@ -40,3 +40,10 @@ test("a path recorded only where it arrived still names its origin", () => {
 
 test("a message that nobody wanted ends on its own node", () =>
   expect(branchesOf([hop("published", "a")]).branches).toEqual([{ node: "a", ends: [] }]));
+
+test("a message's fate is open until each peer that was sent it has told of it", () => {
+  const sent = [hop("published", "a"), ...["b", "c"].map((peer) => hop("forwarded", "a", { peer }))];
+  const arrivals = ["b", "c"].map((node) => hop("arrived", node, { peer: "a" }));
+  expect([0, 1, 2].map((n) => awaitsPeer([...sent, ...arrivals.slice(0, n)]))).toEqual([true, true, false]);
+  expect(awaitsPeer([hop("published", "a")])).toBe(false);
+});

@@ -33,6 +33,10 @@ export function branchesOf(hops: readonly Hop[]): { origin: string; branches: Br
   return { origin, branches: [...branches.values()] };
 }
 
+/** Whether a peer was sent the message and has not told of it yet, so that its fate there is unknown. */
+export const awaitsPeer = (hops: readonly Hop[]): boolean =>
+  branchesOf(hops).branches.some(({ forwarded, arrived }) => forwarded !== undefined && !arrived);
+
 /** A message that was queued for a client and later delivered or dropped has one end: the later. */
 function addEnd(ends: Hop[], hop: Hop) {
   const waiting = ends.findIndex(({ kind, client }) => kind === "queued" && client === hop.client);
