@@ -3,7 +3,6 @@ package cluster
 import (
 	"time"
 
-	"github.com/midge-mqtt/midge/event"
 	"github.com/midge-mqtt/midge/node/internal/broker"
 	"github.com/midge-mqtt/midge/node/internal/codec"
 )
@@ -40,14 +39,14 @@ func (c *Cluster) spreadTo(peers broker.PeerSet, f *broker.Fact) {
 
 func (l *Link) sendFact(f *broker.Fact) {
 	if l.send(frameFact, f); f.Kind == broker.FactRetained {
-		l.retained[sent].add(f.Key)
+		l.noteRetained(sent, f.Key)
 	}
 }
 
 func (l *Link) onFact(f *broker.Fact) {
 	c := l.cluster
 	if f.Shift(l.shift); f.Kind == broker.FactRetained {
-		l.retained[received].add(f.Key)
+		l.noteRetained(received, f.Key)
 	}
 	if f.Kind == broker.FactSessionEnded && !c.config.Sessions || !c.broker.Learn(f) {
 		return
@@ -121,27 +120,4 @@ func (l *Link) onFactsSent() {
 		l.cluster.compareSoon()
 	}
 	l.factsReceived = true
-}
-
-// The two directions of a link.
-const (
-	sent = iota
-	received
-)
-
-// retainTally sums up retained changes, which may be far too many for an event each.
-type retainTally struct {
-	count int
-	last  []byte
-}
-
-func (t *retainTally) add(topic string) { t.count, t.last = t.count+1, append(t.last[:0], topic...) }
-
-func (l *Link) reportRetained() {
-	for direction, kind := range []event.Kind{sent: event.RetainSent, received: event.RetainReceived} {
-		if t := &l.retained[direction]; t.count > 0 {
-			l.cluster.observer.Event(event.Event{Kind: kind, Peer: l.peer.name, Count: t.count, Topic: string(t.last)})
-			t.count = 0
-		}
-	}
 }

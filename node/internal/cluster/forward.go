@@ -55,7 +55,7 @@ func (l *Link) forward(m *broker.Message, frame []byte) (congested bool) {
 	*out = append(*out, frame...)
 	l.needed = l.needed || m.QoS > 0
 	if l.cluster.observer.Forwarded(m, l.peer.name); m.Retain {
-		l.retained[sent].add(m.Topic)
+		l.noteRetained(sent, m.Topic)
 	}
 	if congested = l.port.Backlog() > congestedAbove; congested {
 		l.port.AwaitDrain()
@@ -69,7 +69,7 @@ func (l *Link) onPublish(body []byte) error {
 		return err
 	}
 	if m.Shift(l.shift); m.Retain {
-		l.retained[received].add(m.Topic)
+		l.noteRetained(received, m.Topic)
 	}
 	l.stored = l.cluster.broker.Arrive(m, l.peer.name) || l.stored
 	return nil

@@ -217,8 +217,8 @@ func (l *Link) tick(stalled time.Duration) {
 		l.close(event.LinkSuspect, fmt.Sprintf("silent for %v", timeout))
 	case now-l.synced >= timeout/4:
 		l.sync(nil)
-		l.reportRetained()
 	}
+	l.reportRetained()
 }
 
 // flush sends the confirmations that are due, and the word that the peer has caught up.

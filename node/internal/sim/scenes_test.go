@@ -260,3 +260,36 @@ func TestADrainEndsThoughAPeerIsJustMakingTheNodeAStandby(t *testing.T) {
 		s.end(t)
 	}
 }
+
+func TestALoneRetainedChangeIsLoggedAtOnceAndABurstIsSummed(t *testing.T) {
+	s := startScene(2, nil)
+	defer s.end(t)
+	publisher := s.join(s.nodes[0], "pub", 1)
+	logged := func() (lines []string) {
+		for _, e := range s.events {
+			if e.Kind == event.RetainSent || e.Kind == event.RetainReceived {
+				lines = append(lines, fmt.Sprint(e.Kind, " ", e.Count))
+			}
+		}
+		return lines
+	}
+	for _, topic := range []string{"first", "second"} {
+		s.pass(3 * time.Second)
+		s.events = nil
+		s.send(publisher, 1, topic, true)
+		if got, want := logged(), []string{"retain-sent 1", "retain-received 1"}; !slices.Equal(got, want) {
+			t.Fatalf("by the time that %s is acknowledged the log has %q, want %q", topic, got, want)
+		}
+	}
+
+	s.events = nil
+	s.send(publisher, 10, "burst", true)
+	s.join(s.nodes[1], "sub", 1, "busy")
+	for range 30 { // a link that is never idle must not hold the sum back
+		s.send(publisher, 1, "busy", false)
+		s.pass(50 * time.Millisecond)
+	}
+	if got, want := slices.Sorted(slices.Values(logged())), []string{"retain-received 10", "retain-sent 10"}; !slices.Equal(got, want) {
+		t.Errorf("the log has %q, want %q", got, want)
+	}
+}
