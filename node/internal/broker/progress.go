@@ -90,12 +90,17 @@ func (s *Session) listFlights() []Flight {
 
 // Summary returns a persistent session without its messages.
 func (b *Broker) Summary(s *Session) *Summary {
-	summary := &Summary{State: b.state(s)}
+	summary := &Summary{State: b.state(s), Subscriptions: s.subscriptions()}
 	summary.Changes, summary.Seen, summary.Sent = summary.Changes.clone(), summary.Seen.clone(), summary.Sent.clone()
-	for _, sub := range s.sortedSubs() {
-		summary.Subscriptions = append(summary.Subscriptions, sub.Subscription)
-	}
 	return summary
+}
+
+// subscriptions lists those of s in the order of their filters.
+func (s *Session) subscriptions() (list []Subscription) {
+	for _, sub := range s.sortedSubs() {
+		list = append(list, sub.Subscription)
+	}
+	return list
 }
 
 // Follow applies an owner's update to a standby's copy. It reports false if the copy has missed one.

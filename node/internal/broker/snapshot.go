@@ -96,9 +96,15 @@ func (b *Broker) setSubscriptions(s *Session, specs []Subscription) {
 	}
 }
 
-// Known returns the messages that a merge into s has no use for, or nil if it may need any.
-func (s *Session) Known() *IDSet {
+// Known returns the messages that a merge of others into s has no use for, or nil if it may need any.
+func (s *Session) Known(others []*Summary) *IDSet {
 	if s.copy.Lossy || len(s.copy.orphans) > 0 {
+		return nil
+	}
+	subs := s.subscriptions()
+	// A copy with other subscriptions may hold a message that s was blind to under an id that the marks of s have passed.
+	if slices.ContainsFunc(subs, func(sub Subscription) bool { return sub.Blind != 0 }) &&
+		slices.ContainsFunc(others, func(other *Summary) bool { return !slices.Equal(subs, other.Subscriptions) }) {
 		return nil
 	}
 	return new(s.copy.Seen.clone())

@@ -19,7 +19,7 @@ import (
 func (c *Cluster) gather(cl *claim, plan *broker.Plan, sources []answer, inPlace bool, done func(*broker.Session)) {
 	if inPlace {
 		s := c.broker.Session(cl.client)
-		known := s.Known()
+		known := s.Known(summaries(sources))
 		sources = slices.DeleteFunc(slices.Clone(sources), func(a answer) bool {
 			return a.link == nil || known != nil && known.Covers(&a.copy.Seen) && a.copy.Epoch == s.Epoch()
 		})

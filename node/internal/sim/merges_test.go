@@ -97,6 +97,36 @@ func TestANewSessionGetsWhatTheOldOneTookWhileItsRouteWasOnTheWay(t *testing.T) 
 	s.healAndExpect(subscriber, publisher)
 }
 
+func TestASecondMergeFetchesWhatTheSessionWasBlindTo(t *testing.T) {
+	s := startScene(5, nil)
+	defer s.end(t)
+	first := s.nodes[0]
+	subscriber := s.absentee(first, 1)
+	standbys, others := s.holders("sub")
+	second, taker := standbys[0], others[0]
+	s.sever(true, first, append(others, second)...)
+	s.sever(true, second, others...)
+	s.pass(3 * time.Second)
+	subscriber.filters = []string{"u"}
+	s.resume(subscriber, taker)
+	s.pass(time.Second)
+	standbys, others = s.holders("sub")
+	origin := others[0]
+	publisher := s.join(origin, "pub", 1)
+	s.send(publisher, 1, "t", false)
+	s.send(publisher, 1, "u", false) // The new session's mark passes the first message, which it never saw.
+	s.sever(true, origin, taker, standbys[0])
+	s.pass(3 * time.Second)
+	s.send(publisher, 1, "t", false)
+
+	s.relink(taker, first)
+	s.relink(origin, second)
+	s.pass(time.Second)
+	s.relink(taker, second)
+	s.pass(time.Second)
+	s.healAndExpect(subscriber, publisher)
+}
+
 func TestAStandbyKeepsARepeatOfWhichItsOwnerToldItFirst(t *testing.T) {
 	s := startScene(2, nil)
 	defer s.end(t)
