@@ -24,8 +24,9 @@ func (from caller) onClaim(r *request) {
 		return
 	}
 	if reply.refused = c.refuses(r, from.peer); reply.refused {
-		if s.Persistent() && s.Owned() {
-			c.repair(s) // The claimant has a copy that this node should merge.
+		// The claimant has a copy that this node should merge. If a running claim misses that, it will ask again.
+		if s.Persistent() && s.Owned() && c.claims[r.client] == nil {
+			c.repair(s)
 		}
 		from.reply(reply)
 		return

@@ -72,6 +72,8 @@ type Cluster struct {
 	postponed []*claim
 	repairs   deque.Deque[string]
 	repairing int
+	// deferred holds the repairs that wait for another node's claim.
+	deferred map[string]*clock.Timer
 	// repaired opens when the copies that went with a lost peer are rebuilt, or soon in any case.
 	repaired *gate.Gate
 
@@ -98,7 +100,8 @@ func New(b *broker.Broker, config Config) (*Cluster, error) {
 	config.Timeout, config.MaxOutboxBytes = cmp.Or(config.Timeout, DefaultTimeout), cmp.Or(config.MaxOutboxBytes, DefaultOutboxBytes)
 	c := &Cluster{
 		config: config, broker: b, clock: config.Clock, journal: b.Journal(), observer: config.Observer,
-		groups: map[string]int{}, claims: map[string]*claim{}, wills: map[string]*heldWill{}, lastTick: config.Clock.Now(),
+		groups: map[string]int{}, claims: map[string]*claim{}, deferred: map[string]*clock.Timer{},
+		wills: map[string]*heldWill{}, lastTick: config.Clock.Now(),
 	}
 	c.outbox.journal = c.journal
 	if err := c.outbox.load(); err != nil {

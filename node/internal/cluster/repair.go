@@ -2,6 +2,7 @@ package cluster
 
 import (
 	"github.com/midge-mqtt/midge/node/internal/broker"
+	"github.com/midge-mqtt/midge/node/internal/codec"
 	"github.com/midge-mqtt/midge/node/internal/gate"
 )
 
@@ -41,7 +42,40 @@ func (c *Cluster) settle(cl *claim, s *broker.Session) {
 
 // repairLater gives another node's claim time to settle a copy first.
 func (c *Cluster) repairLater(client string) {
-	c.clock.After(2*c.config.Timeout, func() { c.repairs.Push(client) })
+	c.clock.Stop(c.deferred[client])
+	c.deferred[client] = c.clock.After(2*c.config.Timeout, func() {
+		delete(c.deferred, client)
+		c.probe(client)
+	})
+}
+
+// probe repairs a copy unless its partner is still at work on the session. A long queue
+// may take any time to move, and a claim that asked all nodes would make that start over.
+// So the partner alone is asked, at the lowest rank, which every claim and owner refuses.
+func (c *Cluster) probe(client string) {
+	s := c.broker.Session(client)
+	if !s.Persistent() || s.Placement().Settled || c.claims[client] != nil {
+		return
+	}
+	partner := c.linkTo(s.Placement().Partner)
+	if s.Owned() || partner == nil || !partner.sessions {
+		c.repairs.Push(client)
+		return
+	}
+	refused, answered := false, gate.New()
+	partner.call(frameClaim, &request{client: client, asked: c.linkedNames}, call{
+		done: answered, reply: func(r *codec.Coder) { on(r, func(a *answer) { refused = a.refused }) },
+	})
+	answered.Then(func() {
+		switch {
+		case c.deferred[client] != nil: // a claim has come by meanwhile
+		case refused:
+			c.repairLater(client)
+		default:
+			c.repairs.Push(client)
+		}
+	})
+	answered.Release()
 }
 
 func (c *Cluster) repairsDone() bool { return c.repairs.Len() == 0 && c.repairing == 0 }

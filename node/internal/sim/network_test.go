@@ -97,6 +97,10 @@ func (e *end) move(delay time.Duration) {
 			e.move(200 * time.Millisecond)
 			return
 		}
+		if e.world.bandwidth > 0 && e.run != nil && e.other.run != nil && len(e.travelling) > 0 && e.travelling[0] != nil {
+			e.trickle()
+			return
+		}
 		for more := true; more && len(e.travelling) > 0; more = !e.world.oneIn(8) {
 			piece := e.travelling[0]
 			if e.travelling = e.travelling[1:]; piece == nil {
@@ -108,6 +112,19 @@ func (e *end) move(delay time.Duration) {
 		}
 		e.move(e.world.delay(e.world.latency))
 	})
+}
+
+// trickle delivers what a slow link carries in a hundredth of a second.
+func (e *end) trickle() {
+	piece := e.travelling[0]
+	if most := e.world.bandwidth / 100; len(piece) > most {
+		piece, e.travelling[0] = piece[:most], piece[most:]
+	} else {
+		e.travelling = e.travelling[1:]
+	}
+	e.move(time.Duration(len(piece)) * time.Second / time.Duration(e.world.bandwidth))
+	e.other.tell(func(h handler) { h.Receive(piece) })
+	clear(piece)
 }
 
 func (e *end) tell(call func(handler)) {

@@ -127,10 +127,19 @@ func (s *story) resetLink() {
 	}
 }
 
+// crawl slows all links down for a while, which it returns, so that claims outlast every timer.
+func (s *story) crawl() time.Duration {
+	lasting := s.upTo(8 * time.Second)
+	s.bandwidth = 500 << s.rand.IntN(5)
+	s.log("=== the links carry %d bytes a second for %v", s.bandwidth, lasting)
+	s.after(lasting, func() { s.bandwidth = 0 })
+	return lasting
+}
+
 func (s *story) oneAtATime() {
 	for range 3 {
 		s.strike()
-		switch n := s.anyNode(); s.rand.IntN(8) {
+		switch n := s.anyNode(); s.rand.IntN(9) {
 		case 0, 1, 2:
 			if n.crash(); s.oneIn(3) {
 				n.disk = journal.Batch{}
@@ -152,6 +161,8 @@ func (s *story) oneAtATime() {
 			s.pass(s.upTo(2 * time.Second))
 			n.full = false
 			s.pass(time.Second)
+		case 6:
+			s.pass(s.crawl())
 		default:
 			s.resetLink()
 			s.pass(200 * time.Millisecond)
@@ -179,6 +190,9 @@ func (s *story) crashAll() {
 
 func (s *story) storm() {
 	for range 6 {
+		if s.oneIn(12) {
+			s.crawl()
+		}
 		s.strike()
 		switch n := s.anyNode(); s.rand.IntN(6) {
 		case 0:

@@ -26,7 +26,9 @@ type world struct {
 	// gossipStalls keeps gossip from changing its verdicts.
 	gossipStalls bool
 	// latency is the usual delay of this world's network.
-	latency     time.Duration
+	latency time.Duration
+	// bandwidth, if set, is how many bytes a second a link carries each way.
+	bandwidth   int
 	limits      broker.Limits
 	outboxBytes int64
 
