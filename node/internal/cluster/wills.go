@@ -133,7 +133,7 @@ func (c *Cluster) watchWills() {
 			if !ended {
 				due = max(due, c.majoritySince+willGrace)
 			}
-			w.timer = c.clock.After(max(due-c.clock.Now(), willPause)+c.turn(client, p), func() { c.publishWill(client, w) })
+			w.timer = c.clock.After(max(due-c.clock.Now(), willPause)+c.turn(client, p), func() { c.takeTurn(client, w) })
 		}
 	}
 }
@@ -146,6 +146,25 @@ func (c *Cluster) turn(client string, dead *peer) (turn time.Duration) {
 		}
 	}
 	return turn
+}
+
+// takeTurn publishes a will. A survivor that is not the first hears the others out
+// before that: word that one has published it may be behind much else on its link.
+func (c *Cluster) takeTurn(client string, w *heldWill) {
+	if c.turn(client, w.link.peer) == 0 {
+		c.publishWill(client, w)
+		return
+	}
+	timer := w.timer
+	c.barrier().Then(func() {
+		switch {
+		case c.wills[client] != w || w.timer != timer:
+		case c.willsStale:
+			w.timer = nil // for watchWills to judge again
+		default:
+			c.publishWill(client, w)
+		}
+	})
 }
 
 func (c *Cluster) publishWill(client string, w *heldWill) {

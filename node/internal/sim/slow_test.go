@@ -4,9 +4,11 @@ import (
 	"fmt"
 	"testing"
 	"time"
+
+	"github.com/midge-mqtt/midge/node/internal/broker"
 )
 
-// This file holds scenes in which a session takes far longer to move than a link may be silent.
+// This file holds scenes in which the links are alive, but so slow that a step outlasts the timers around it.
 
 const backlog = 400
 
@@ -75,5 +77,21 @@ func TestASlowDrainIsLeftToFinish(t *testing.T) {
 		sub.connect()
 		s.expectBacklog(sub)
 		s.end(t)
+	}
+}
+
+func TestAWillIsPublishedOnceThoughWordOfItIsSlow(t *testing.T) {
+	s := startScene(3, nil)
+	defer s.end(t)
+	s.lampOn(s.nodes[2])
+	s.nodes[2].crash()
+	s.bandwidth = 5000
+	for _, n := range s.nodes[:2] {
+		n.run.turn(func() {
+			n.run.broker.Publish(&broker.Message{Topic: "bulk", Payload: make([]byte, 40_000), Retain: true})
+		})
+	}
+	if s.pass(30 * time.Second); s.wills["lamp"] != 1 {
+		t.Errorf("the will was published %d times", s.wills["lamp"])
 	}
 }
