@@ -110,14 +110,20 @@ func (g *group) next(responsive PeerSet) *member {
 	return g.members[best]
 }
 
+// score is a member's weight for a message in rendezvous hashing.
+func (m *member) score(token ID) uint64 {
+	score := (xxhash.Sum64String(m.client) ^ token.Stamp) * scatter
+	return (score ^ score>>32) * scatter
+}
+
+func (m *member) persistent() bool { return m.durable > 0 || m.remote.Durable != 0 }
+
 // byToken returns the best member, choosing among equals as any node would for
 // a repeat of the same message.
 func (g *group) byToken(token ID, responsive PeerSet) (best *member) {
 	bestFit, bestScore := fitUnreachable, uint64(0)
 	for _, m := range g.members {
-		score := (xxhash.Sum64String(m.client) ^ token.Stamp) * scatter
-		score = (score ^ score>>32) * scatter
-		if fit := m.fit(responsive); fit > bestFit || fit == bestFit && score >= bestScore {
+		if fit, score := m.fit(responsive), m.score(token); fit > bestFit || fit == bestFit && score >= bestScore {
 			best, bestFit, bestScore = m, fit, score
 		}
 	}
@@ -138,7 +144,7 @@ func (b *Broker) pick(g *group, m *Message) (reach Reach, durable bool) {
 	}
 	pick := Pick{Filter: g.filter, Client: chosen.client}
 	switch {
-	case chosen.durable > 0 || chosen.remote.Durable != 0:
+	case chosen.persistent():
 		reach = chosen.remote
 	case chosen.live > 0:
 		pick.Node = b.name
@@ -147,7 +153,25 @@ func (b *Broker) pick(g *group, m *Message) (reach Reach, durable bool) {
 		reach.Live, pick.Node = peers&-peers, b.cluster.PeerName(peers)
 	}
 	m.Picks = append(m.Picks, pick)
-	return reach, chosen.durable > 0
+	durable = chosen.durable > 0
+	if !m.Again || b.stillRuns(m.Token) {
+		return reach, durable
+	}
+	// The first try may have been for a member that is away now, and lost in the crash.
+	// The chosen member cannot make up for that: if it has had a later token, it takes this one for known.
+	for _, other := range g.members {
+		if other.persistent() && other.score(m.Token) > chosen.score(m.Token) {
+			m.Picks = append(m.Picks, Pick{Filter: g.filter, Client: other.client})
+			reach.add(other.remote)
+			durable = durable || other.durable > 0
+		}
+	}
+	return reach, durable
+}
+
+// stillRuns reports whether the node that gave out a token is within reach, and so sees its first try through.
+func (b *Broker) stillRuns(token ID) bool {
+	return token.Stream == b.streams.tokens || b.cluster.Linked(token.Stream-tokenStream)
 }
 
 // chosen returns the subscriptions here that a pick means. When a clean member

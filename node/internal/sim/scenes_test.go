@@ -293,3 +293,40 @@ func TestALoneRetainedChangeIsLoggedAtOnceAndABurstIsSummed(t *testing.T) {
 		t.Errorf("the log has %q, want %q", got, want)
 	}
 }
+
+func TestARepeatAfterACrashReachesTheGroupThoughItsMemberIsAway(t *testing.T) {
+	s := startScene(3, nil)
+	defer s.end(t)
+	n := s.nodes[0].run
+	stays, leaves := s.join(s.nodes[1], "stays", 2, "$share/g/t"), s.join(s.nodes[2], "leaves", 2, "$share/g/t")
+	const count, crashed = 20, 99
+	first := n.clock.Stamp()
+	publish := func(stream uint64, i int, again bool) (name string) {
+		name = fmt.Sprint(stream, "/", i)
+		token := broker.ID{Stream: stream, Stamp: first + uint64(i)}
+		n.turn(func() {
+			n.broker.Publish(&broker.Message{Topic: "t", Payload: []byte(name), QoS: 2, Token: token, Again: again})
+		})
+		s.pass(200 * time.Millisecond)
+		return name
+	}
+	for i := range count {
+		// A token's stamp decides its member. Of the crashed node's first tries, only those for one member got out.
+		if stays.got[publish(1, i, false)] > 0 {
+			publish(crashed, i, false)
+		}
+	}
+	leaves.Closed(nil)
+	s.pass(time.Second)
+	var names []string
+	for i := range count {
+		names = append(names, publish(crashed, i, true))
+	}
+	s.resume(leaves, s.nodes[2])
+	s.pass(2 * time.Second)
+	for _, name := range names {
+		if stays.got[name]+leaves.got[name] == 0 || stays.got[name] > 1 || leaves.got[name] > 1 {
+			t.Errorf("the members got %s %d and %d times", name, stays.got[name], leaves.got[name])
+		}
+	}
+}
