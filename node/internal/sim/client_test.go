@@ -54,6 +54,9 @@ type client struct {
 	forgotten  int
 	hadSession bool
 
+	// forked says that a node died with a SUBSCRIBE stuck on a slow link, after which messages may repeat.
+	forked bool
+
 	filters []string
 	// subscribed holds when each filter was first acknowledged, and confirmed those of the present session.
 	subscribed map[string]time.Duration

@@ -81,7 +81,8 @@ func (e *end) ship() {
 }
 
 func (e *end) blocked() bool {
-	return e.other.paused || e.run != nil && e.other.run != nil && e.world.cut[e.run.index][e.other.run.index]
+	return e.other.paused || e.other.run != nil && e.other.run.frozen ||
+		e.run != nil && e.other.run != nil && e.world.cut[e.run.index][e.other.run.index]
 }
 
 func (e *end) move(delay time.Duration) {

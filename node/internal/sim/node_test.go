@@ -2,6 +2,7 @@ package sim
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"maps"
 	"slices"
@@ -22,7 +23,9 @@ type node struct {
 	skew  time.Duration
 	disk  journal.Batch
 	full  bool
-	run   *run // nil while it is down
+	// diskDelay, if set, is how long the disk may take instead of a millisecond.
+	diskDelay time.Duration
+	run       *run // nil while it is down
 }
 
 // run is one start of a node. It is the node's disk and observer too.
@@ -35,6 +38,9 @@ type run struct {
 	ends    []*end
 	dirty   []*end
 	over    bool
+	// A frozen run stands still, as under SIGSTOP, and its turns pile up in missed.
+	frozen bool
+	missed []func()
 	// heard and alive are gossip's view of the other nodes.
 	heard []time.Duration
 	alive []*run
@@ -64,14 +70,40 @@ func (n *node) start() {
 
 func (n *node) crash() {
 	n.world.log("=== %s crashes", n.name)
+	for _, c := range n.world.clients {
+		if n.world.bandwidth != 0 && len(c.confirmed) < len(c.filters) && n.run.broker.Session(c.id) != nil {
+			c.forked = true
+		}
+	}
 	for _, e := range n.run.ends {
 		e.die()
 	}
 	n.run.over, n.run = true, nil
 }
 
+func (r *run) freeze(lasting time.Duration) {
+	if r.frozen {
+		return
+	}
+	r.world.log("=== %s stands still for %v", r.name, lasting)
+	r.frozen = true
+	r.world.after(lasting, func() {
+		missed := r.missed
+		r.frozen, r.missed = false, nil
+		for _, f := range missed {
+			r.turn(f)
+		}
+	})
+}
+
+func (r *run) answers() bool { return r != nil && !r.frozen }
+
 func (r *run) turn(f func()) {
 	if r.over {
+		return
+	}
+	if r.frozen {
+		r.missed = append(r.missed, f)
 		return
 	}
 	r.clock.Set(epoch.Add(r.world.now+r.skew), r.world.now-r.started)
@@ -98,8 +130,8 @@ func (r *run) gossip() {
 	const deadAfter = 2500 * time.Millisecond
 	w := r.world
 	for i, other := range w.nodes {
-		reached := other.run != nil && slices.ContainsFunc(w.nodes, func(via *node) bool {
-			return via.run != nil && w.open(r.index, via.index) && w.open(via.index, i)
+		reached := other.run.answers() && slices.ContainsFunc(w.nodes, func(via *node) bool {
+			return via.run.answers() && w.open(r.index, via.index) && w.open(via.index, i)
 		})
 		switch {
 		case other == r.node || w.gossipStalls:
@@ -138,10 +170,12 @@ func (r *run) dial(name, _ string) {
 	})
 }
 
+func (n *node) diskTime() time.Duration { return n.world.delay(cmp.Or(n.diskDelay, time.Millisecond)) }
+
 // Commit takes effect at some time before it is reported, so a crash may fall on either side.
 func (r *run) Commit(batch journal.Batch, done func(error)) {
 	w := r.world
-	w.after(w.delay(time.Millisecond), func() {
+	w.after(r.diskTime(), func() {
 		if r.over {
 			return
 		}
@@ -154,12 +188,12 @@ func (r *run) Commit(batch journal.Batch, done func(error)) {
 				delete(r.disk, key)
 			}
 		}
-		w.after(w.delay(time.Millisecond), func() { r.turn(func() { done(nil) }) })
+		w.after(r.diskTime(), func() { r.turn(func() { done(nil) }) })
 	})
 }
 
 func (r *run) Load(space journal.Space, names []string, done func([][]byte, error)) {
-	r.world.after(r.world.delay(time.Millisecond), func() {
+	r.world.after(r.diskTime(), func() {
 		values := make([][]byte, len(names))
 		for i, name := range names {
 			values[i] = bytes.Clone(r.disk[journal.Key{Space: space, Name: name}])

@@ -49,9 +49,9 @@ func (s *story) unfinished() string {
 		if !c.settled && (!c.online || len(c.outstanding) > 0) {
 			return c.id + " is offline, or has messages unacknowledged"
 		}
-		if complaint := s.misplaced(c); complaint != "" {
-			return complaint
-		}
+	}
+	if complaint := s.unrepaired(); complaint != "" {
+		return complaint
 	}
 	for _, n := range s.nodes {
 		if *n.run.broker.Digest() != *s.nodes[0].run.broker.Digest() {
@@ -66,6 +66,15 @@ func (s *story) unfinished() string {
 	if !s.stormy {
 		if m := s.firstMissing(s.group...); m != nil {
 			return fmt.Sprintf("the shared group never got %s, which was acknowledged", m.name)
+		}
+	}
+	return ""
+}
+
+func (s *story) unrepaired() string {
+	for _, c := range s.clients {
+		if complaint := s.misplaced(c); complaint != "" {
+			return complaint
 		}
 	}
 	return ""
@@ -143,7 +152,7 @@ func (s *story) checkDeliveries() {
 		latest := map[*client]int{}
 		for _, name := range c.order {
 			m := byName[name]
-			if c.qos == 2 && m.from.qos == 2 && c.got[name] > 1 {
+			if c.qos == 2 && m.from.qos == 2 && c.got[name] > 1 && !c.forked {
 				s.fail("%s got %s %d times at QoS 2", c.id, name, c.got[name])
 			}
 			if m.number < latest[m.from] && c.isOwed(m, c.filters) && !s.refused[name] && !slices.Contains(s.group, c) {

@@ -127,19 +127,32 @@ func (s *story) resetLink() {
 	}
 }
 
-// crawl slows all links down for a while, which it returns, so that claims outlast every timer.
-func (s *story) crawl() time.Duration {
-	lasting := s.upTo(8 * time.Second)
-	s.bandwidth = 500 << s.rand.IntN(5)
-	s.log("=== the links carry %d bytes a second for %v", s.bandwidth, lasting)
-	s.after(lasting, func() { s.bandwidth = 0 })
-	return lasting
+// hamper now and then makes the links or a disk slow for a while, so that a step outlasts the timers around it.
+// That is no fault, and weakens no promise. A node that stands still is one.
+func (s *story) hamper() (until time.Duration) {
+	n, lasting := s.anyNode(), s.upTo(7*time.Second)
+	switch choice := s.rand.IntN(12); {
+	case choice == 0:
+		s.bandwidth = 500 << s.rand.IntN(5)
+		s.log("=== the links carry %d bytes a second for %v", s.bandwidth, lasting)
+		s.after(lasting, func() { s.bandwidth = 0 })
+	case choice == 1:
+		n.diskDelay = 100 * time.Millisecond << s.rand.IntN(5)
+		s.log("=== the disk of %s takes %v for %v", n.name, n.diskDelay, lasting)
+		s.after(lasting, func() { n.diskDelay = 0 })
+	case choice == 2 && s.stormy && n.run != nil:
+		n.run.freeze(lasting)
+	default:
+		return 0
+	}
+	return s.now + lasting
 }
 
 func (s *story) oneAtATime() {
 	for range 3 {
+		slowUntil := s.hamper()
 		s.strike()
-		switch n := s.anyNode(); s.rand.IntN(9) {
+		switch n := s.anyNode(); s.rand.IntN(8) {
 		case 0, 1, 2:
 			if n.crash(); s.oneIn(3) {
 				n.disk = journal.Batch{}
@@ -161,14 +174,16 @@ func (s *story) oneAtATime() {
 			s.pass(s.upTo(2 * time.Second))
 			n.full = false
 			s.pass(time.Second)
-		case 6:
-			s.pass(s.crawl())
 		default:
 			s.resetLink()
 			s.pass(200 * time.Millisecond)
 		}
 		s.awaitHealth()
-		s.connecting = true
+		if s.connecting = true; slowUntil != 0 {
+			// A session has one copy until its repair is over, so a fault before that would be a second one.
+			s.pass(max(0, slowUntil-s.now))
+			s.await(10*time.Second, s.unrepaired)
+		}
 		if !s.blackout {
 			s.await(10*time.Second, s.unmourned)
 			s.pass(200 * time.Millisecond)
@@ -190,9 +205,7 @@ func (s *story) crashAll() {
 
 func (s *story) storm() {
 	for range 6 {
-		if s.oneIn(12) {
-			s.crawl()
-		}
+		s.hamper()
 		s.strike()
 		switch n := s.anyNode(); s.rand.IntN(6) {
 		case 0:
