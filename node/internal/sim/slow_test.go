@@ -72,7 +72,7 @@ func TestASlowDrainIsLeftToFinish(t *testing.T) {
 		leaving := s.nodes[0].run
 		leaving.turn(leaving.cluster.Drain)
 		s.await(30*time.Second, func() string { return unless(leaving.cluster.Drained(), "the drain hangs") })
-		leaving.node.crash()
+		leaving.crash()
 		s.nodes = s.nodes[1:]
 		sub.connect()
 		s.expectBacklog(sub)
