@@ -65,12 +65,6 @@ type Broker struct {
 	scratch scratch
 }
 
-// A stream's number is its node's Boot, plus one of these.
-const (
-	tokenStream  = 1
-	directStream = 2
-)
-
 // streams are the sequences in which this node gives out ids.
 type streams struct {
 	published uint64
@@ -113,7 +107,7 @@ type Counts struct {
 func New(c Config) (*Broker, error) {
 	b := &Broker{
 		name: c.Name, limits: c.Limits, access: c.Access, observer: c.Observer, clock: c.Clock,
-		streams:  streams{published: c.Boot, tokens: c.Boot + tokenStream, direct: c.Boot + directStream},
+		streams:  streams{published: c.Boot, tokens: c.Boot + 1, direct: c.Boot + 2},
 		sessions: map[string]*Session{}, wills: map[string]*delayedWill{}, facts: newFacts(),
 	}
 	b.cluster = alone{b}

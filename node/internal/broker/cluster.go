@@ -54,8 +54,6 @@ type Cluster interface {
 	WillSettled(client string, epoch uint64)
 	// Peers returns those that answer, and those whose disk is failing.
 	Peers() (responsive, failing PeerSet)
-	// Linked reports whether there is a link to the peer with this Boot.
-	Linked(boot uint64) bool
 	// Rank returns the number of members, this node included, and how many of them have a lower name.
 	Rank() (rank, members int)
 	// PeerName returns the name of the lowest peer in the set.
@@ -97,7 +95,6 @@ func (alone) Ended(string, *State)                        {}
 func (alone) Spread(*Fact)                                {}
 func (alone) WillSettled(string, uint64)                  {}
 func (alone) Peers() (responsive, failing PeerSet)        { return 0, 0 }
-func (alone) Linked(uint64) bool                          { return false }
 func (alone) Rank() (rank, members int)                   { return 0, 1 }
 func (alone) PeerName(PeerSet) string                     { return "" }
 func (alone) Flush()                                      {}

@@ -37,7 +37,7 @@ func (c *Conn) onPublish(packet wire.Packet) error {
 	case m.QoS == 2:
 		answer.gate = c.publishOnce(m, p.PacketID)
 	default:
-		answer.gate = c.publish(m, nil)
+		answer.gate = c.publish(m)
 	}
 	if p.QoS > 0 {
 		c.hold(answer)
@@ -96,46 +96,52 @@ func (c *Conn) publishOnce(m *Message, packetID uint16) *gate.Gate {
 		if s.inbound[packetID] = first; repeat {
 			return nil
 		}
-		return c.publish(m, nil)
+		return c.publish(m)
 	}
 	sum := xxhash.Sum64String(m.Topic) ^ xxhash.Sum64(m.Payload)
 	switch {
 	// Another message under the id of an earlier connection is a new one: the client released the id across a partition.
 	case repeat && (first.Sum == sum || first.Token.Stamp > c.epoch):
 		m.Token, m.Again = first.Token, true
-		return c.publish(m, b.Round().Safe) // staged, so as not to overtake the first try
+		return c.stage(m, first.Assigned, b.Round().Safe) // so as not to overtake the first try
 	case b.journal.Err() != nil:
 		b.observer.Dropped(m, c.id, "", DropDiskFailing, 1)
 		return gate.Refused()
 	}
 	m.Token = ID{b.streams.tokens, b.clock.Stamp()}
-	s.inbound[packetID], s.copy.Version = Inbound{packetID, m.Token, sum}, m.Token.Stamp
-	return c.publish(m, b.recordNow(s))
+	assigned := b.assign(m)
+	s.inbound[packetID], s.copy.Version = Inbound{packetID, m.Token, sum, assigned}, m.Token.Stamp
+	return c.stage(m, assigned, b.recordNow(s))
 }
 
 // stagedMessage is a message that is published when its token is stored, or when those before it are published.
 type stagedMessage struct {
-	after   *gate.Gate
-	encoded []byte
-	from    *Conn
-	receipt *gate.Gate
+	after    *gate.Gate
+	encoded  []byte
+	assigned []MemberKey
+	from     *Conn
+	receipt  *gate.Gate
 }
 
-// publish publishes m once after opens, keeping the order of the client's messages.
-func (c *Conn) publish(m *Message, after *gate.Gate) *gate.Gate {
-	b := c.broker
-	if after == nil && c.staged == 0 {
-		return c.route(m)
+// publish publishes m, keeping the order of the client's messages.
+func (c *Conn) publish(m *Message) *gate.Gate {
+	if c.staged == 0 {
+		return c.route(m, nil)
 	}
-	staged := stagedMessage{after, m.Encode(), c, gate.New()}
+	return c.stage(m, nil, nil)
+}
+
+// stage has m published once after opens.
+func (c *Conn) stage(m *Message, assigned []MemberKey, after *gate.Gate) *gate.Gate {
+	staged := stagedMessage{after, m.Encode(), assigned, c, gate.New()}
 	staged.receipt.Follow(after)
-	b.staged.Push(staged)
+	c.broker.staged.Push(staged)
 	c.staged++
 	return staged.receipt
 }
 
-func (c *Conn) route(m *Message) *gate.Gate {
-	receipt := c.broker.Publish(m)
+func (c *Conn) route(m *Message, assigned []MemberKey) *gate.Gate {
+	receipt := c.broker.publish(m, assigned)
 	if receipt.congested && !c.stalled {
 		c.stalled, c.broker.stalled = true, append(c.broker.stalled, c)
 	}
@@ -149,7 +155,7 @@ func (b *Broker) publishStaged() {
 	for b.staged.Len() > 0 && b.staged.At(0).after.Open() {
 		staged, m := b.staged.Pop(), &b.scratch.inbound
 		if staged.from.staged--; m.Decode(staged.encoded) == nil {
-			staged.receipt.Follow(staged.from.route(m))
+			staged.receipt.Follow(staged.from.route(m, staged.assigned))
 		}
 		staged.receipt.Release()
 		staged.from.wake()

@@ -15,14 +15,16 @@ type Receipt struct {
 }
 
 // Publish takes in a message on this node, delivers it here and forwards it.
-func (b *Broker) Publish(m *Message) Receipt {
+func (b *Broker) Publish(m *Message) Receipt { return b.publish(m, nil) }
+
+func (b *Broker) publish(m *Message, assigned []MemberKey) Receipt {
 	system := topic.IsSystem(m.Topic)
 	if system {
 		m.QoS = 0
 	}
 	m.ID, m.Picks = ID{b.streams.published, b.clock.Stamp()}, m.Picks[:0]
 	routes := b.match(m.Topic)
-	reach, durable := b.destinations(m, routes)
+	reach, durable := b.destinations(m, routes, assigned)
 	b.counts.Published[m.Source]++
 	b.observer.Published(m)
 	if durable && b.refuses(m, reach) {
@@ -52,12 +54,12 @@ func (b *Broker) Publish(m *Message) Receipt {
 
 // destinations picks the members of shared groups, and returns the peers that
 // want m and whether any node must store it.
-func (b *Broker) destinations(m *Message, routes []*route) (reach Reach, durable bool) {
+func (b *Broker) destinations(m *Message, routes []*route, assigned []MemberKey) (reach Reach, durable bool) {
 	for _, r := range routes {
 		reach.add(r.remote)
 		durable = durable || r.durable > 0
 		for _, g := range r.groups {
-			holders, held := b.pick(g, m)
+			holders, held := b.pick(g, m, assigned)
 			reach.add(holders)
 			durable = durable || held
 		}

@@ -110,35 +110,61 @@ func (g *group) next(responsive PeerSet) *member {
 	return g.members[best]
 }
 
-// score is a member's weight for a message in rendezvous hashing.
-func (m *member) score(token ID) uint64 {
-	score := (xxhash.Sum64String(m.client) ^ token.Stamp) * scatter
-	return (score ^ score>>32) * scatter
-}
-
-func (m *member) persistent() bool { return m.durable > 0 || m.remote.Durable != 0 }
-
 // byToken returns the best member, choosing among equals as any node would for
 // a repeat of the same message.
 func (g *group) byToken(token ID, responsive PeerSet) (best *member) {
 	bestFit, bestScore := fitUnreachable, uint64(0)
 	for _, m := range g.members {
-		if fit, score := m.fit(responsive), m.score(token); fit > bestFit || fit == bestFit && score >= bestScore {
+		score := (xxhash.Sum64String(m.client) ^ token.Stamp) * scatter
+		score = (score ^ score>>32) * scatter
+		if fit := m.fit(responsive); fit > bestFit || fit == bestFit && score >= bestScore {
 			best, bestFit, bestScore = m, fit, score
 		}
 	}
 	return best
 }
 
-// pick chooses the member of g that gets m, and returns who holds it.
-func (b *Broker) pick(g *group, m *Message) (reach Reach, durable bool) {
+// MemberKey names one member of one group on every node. It is stored.
+type MemberKey uint64
+
+func (m *member) key() MemberKey {
+	return MemberKey(xxhash.Sum64String(m.group.filter)*scatter + xxhash.Sum64String(m.client))
+}
+
+func (m *member) persistent() bool { return m.durable > 0 || m.remote.Durable != 0 }
+
+// assign chooses the members for a message that has just got its token. They are
+// stored with the token, for every try must go to the same ones: another member
+// would get the message a second time or, if it has had a later token, take it for known.
+func (b *Broker) assign(m *Message) (assigned []MemberKey) {
 	responsive, _ := b.cluster.Peers()
-	var chosen *member
-	if m.Token != (ID{}) {
-		chosen = g.byToken(m.Token, responsive)
-	} else {
-		chosen = g.next(responsive)
+	for _, r := range b.match(m.Topic) {
+		for _, g := range r.groups {
+			if chosen := g.byToken(m.Token, responsive); chosen != nil {
+				assigned = append(assigned, chosen.key())
+			}
+		}
 	}
+	return assigned
+}
+
+// choose returns the member that gets m: the assigned one, unless it has left the group.
+func (g *group) choose(m *Message, assigned []MemberKey, responsive PeerSet) *member {
+	if m.Token == (ID{}) {
+		return g.next(responsive)
+	}
+	for _, member := range g.members {
+		if (member.persistent() || member.fit(responsive) == fitOnline) && slices.Contains(assigned, member.key()) {
+			return member
+		}
+	}
+	return g.byToken(m.Token, responsive)
+}
+
+// pick chooses the member of g that gets m, and returns who holds it.
+func (b *Broker) pick(g *group, m *Message, assigned []MemberKey) (reach Reach, durable bool) {
+	responsive, _ := b.cluster.Peers()
+	chosen := g.choose(m, assigned, responsive)
 	if chosen == nil {
 		return Reach{}, false
 	}
@@ -153,25 +179,7 @@ func (b *Broker) pick(g *group, m *Message) (reach Reach, durable bool) {
 		reach.Live, pick.Node = peers&-peers, b.cluster.PeerName(peers)
 	}
 	m.Picks = append(m.Picks, pick)
-	durable = chosen.durable > 0
-	if !m.Again || b.stillRuns(m.Token) {
-		return reach, durable
-	}
-	// The first try may have been for a member that is away now, and lost in the crash.
-	// The chosen member cannot make up for that: if it has had a later token, it takes this one for known.
-	for _, other := range g.members {
-		if other.persistent() && other.score(m.Token) > chosen.score(m.Token) {
-			m.Picks = append(m.Picks, Pick{Filter: g.filter, Client: other.client})
-			reach.add(other.remote)
-			durable = durable || other.durable > 0
-		}
-	}
-	return reach, durable
-}
-
-// stillRuns reports whether the node that gave out a token is within reach, and so sees its first try through.
-func (b *Broker) stillRuns(token ID) bool {
-	return token.Stream == b.streams.tokens || b.cluster.Linked(token.Stream-tokenStream)
+	return reach, chosen.durable > 0
 }
 
 // chosen returns the subscriptions here that a pick means. When a clean member

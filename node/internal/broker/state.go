@@ -49,7 +49,7 @@ func (s *State) Layout(c *codec.Coder) {
 	s.Seen.Layout(c)
 	s.Sent.Layout(c)
 	codec.List(c, &s.Flights)
-	codec.List(c, &s.Inbound)
+	layoutInbound(c, &s.Inbound)
 }
 
 // Shift moves the deadline to a clock that is millis ahead.
@@ -91,13 +91,45 @@ type Inbound struct {
 	Token    ID
 	// Sum is a hash of the message.
 	Sum uint64
+	// Assigned holds the member that gets the message in each shared group.
+	Assigned []MemberKey
 }
 
-// Layout implements codec.Record.
-func (i *Inbound) Layout(c *codec.Coder) {
-	codec.Number(c, &i.PacketID)
-	i.Token.Layout(c)
-	c.Fixed(&i.Sum)
+// inboundRow is a part of an Inbound's encoding. Of the rows with one packet id,
+// the last has the Sum for its value, and each before it an assigned member.
+// So a reader that keeps only the last row of each id loses nothing but the members.
+type inboundRow struct {
+	packetID uint16
+	token    ID
+	value    uint64
+}
+
+func (r *inboundRow) Layout(c *codec.Coder) {
+	codec.Number(c, &r.packetID)
+	r.token.Layout(c)
+	c.Fixed(&r.value)
+}
+
+func layoutInbound(c *codec.Coder, list *[]Inbound) {
+	rows := make([]inboundRow, 0, len(*list))
+	for _, in := range *list {
+		for _, member := range in.Assigned {
+			rows = append(rows, inboundRow{in.PacketID, in.Token, uint64(member)})
+		}
+		rows = append(rows, inboundRow{in.PacketID, in.Token, in.Sum})
+	}
+	if codec.List(c, &rows); !c.Reading() {
+		return
+	}
+	*list = nil
+	var assigned []MemberKey
+	for i, row := range rows {
+		if i+1 < len(rows) && rows[i+1].packetID == row.packetID {
+			assigned = append(assigned, MemberKey(row.value))
+			continue
+		}
+		*list, assigned = append(*list, Inbound{row.packetID, row.token, row.value, assigned}), nil
+	}
 }
 
 // Summary is a persistent session without its messages.

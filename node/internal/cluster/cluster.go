@@ -184,16 +184,6 @@ func (c *Cluster) Confirm() *gate.Gate {
 // Peers implements broker.Cluster.
 func (c *Cluster) Peers() (responsive, failing broker.PeerSet) { return c.linked, c.failing }
 
-// Linked implements broker.Cluster.
-func (c *Cluster) Linked(boot uint64) bool {
-	for p := range c.each(c.linked) {
-		if p.boot == boot {
-			return true
-		}
-	}
-	return false
-}
-
 // Rank implements broker.Cluster.
 func (c *Cluster) Rank() (rank, members int) {
 	for p := range c.each(c.members) {

@@ -14,8 +14,6 @@ import (
 const (
 	typeConnack = 2
 	typeSuback  = 9
-	// window is how many messages a publisher leaves unacknowledged.
-	window = 4
 )
 
 var listener = &broker.Listener{MaxQoS: 2}
@@ -66,6 +64,8 @@ type client struct {
 	order      []string
 	packetIDs  []uint16
 
+	// window is how many messages a publisher leaves unacknowledged.
+	window      uint16
 	messages    []*message
 	outstanding []*message
 	lastID      uint16
@@ -73,7 +73,7 @@ type client struct {
 
 func (w *world) newClient(id string, qos byte, filters ...string) *client {
 	c := &client{
-		world: w, id: id, qos: qos, filters: filters, retainHandling: wire.RetainNever, receive: []uint16{2, 20, 1000}[w.rand.IntN(3)],
+		world: w, id: id, qos: qos, filters: filters, window: 4, retainHandling: wire.RetainNever, receive: []uint16{2, 20, 1000}[w.rand.IntN(3)],
 		subscribed: map[string]time.Duration{}, confirmed: map[string]bool{}, unreleased: map[uint16]bool{}, got: map[string]int{},
 	}
 	w.clients = append(w.clients, c)
@@ -232,12 +232,12 @@ func (c *client) onAck(kind byte, packetID uint16, refused bool) {
 }
 
 func (c *client) publish(topic string, retain bool) {
-	if !c.online || len(c.outstanding) >= window {
+	if !c.online || len(c.outstanding) >= int(c.window) {
 		return
 	}
 	// Few ids, so that each is soon used again.
 	for used := true; used; used = slices.ContainsFunc(c.outstanding, func(m *message) bool { return m.packetID == c.lastID }) {
-		c.lastID = c.lastID%(2*window) + 1
+		c.lastID = c.lastID%(2*c.window) + 1
 	}
 	number := len(c.messages)
 	m := &message{name: fmt.Sprintf("%s#%d.", c.id, number), topic: topic, from: c, number: number, retain: retain, sent: c.world.now, packetID: c.lastID}

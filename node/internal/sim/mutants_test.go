@@ -16,6 +16,7 @@ var mutants = []struct{ name, file, right, wrong string }{
 	{"QoS 2 is sent before the standby knows its packet id", "../broker/flight.go", "held = holding || e.qos == 2 && s.copy != nil", "held = holding"},
 	{"a takeover does not backfill", "../cluster/gather.go", "if !c.outbox.hasAfter(from) {", "if true {"},
 	{"a publisher's repeat gets a new token", "../broker/inbound.go", "case repeat && (", "case false && ("},
+	{"a repeat gets a new member of its group", "../broker/inbound.go", "c.stage(m, first.Assigned,", "c.stage(m, nil,"},
 }
 
 func TestTheSimulationCatchesABrokenProtocol(t *testing.T) {

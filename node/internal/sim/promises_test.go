@@ -145,6 +145,11 @@ func (s *story) checkDeliveries() {
 	if s.stormy {
 		return
 	}
+	for _, name := range s.group[0].order {
+		if byName[name].from.qos == 2 && s.group[1].got[name] > 0 {
+			s.fail("both members of the group got %s, published at QoS 2", name)
+		}
+	}
 	for _, c := range s.clients {
 		if c.forgotten > 0 {
 			s.fail("the session of %s was not present", c.id)
