@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"errors"
+	"fmt"
 	"maps"
 	"slices"
 	"time"
@@ -240,11 +241,16 @@ func (r *run) step(what string, m *broker.Message, where string) {
 }
 
 func (r *run) Tracing() bool                              { return r.world.verbose }
-func (r *run) Published(m *broker.Message)                { r.step("published", m, "") }
 func (r *run) Arrived(m *broker.Message, peer string)     { r.step("arrived", m, peer) }
 func (r *run) Forwarded(m *broker.Message, peer string)   { r.step("forwarded", m, peer) }
 func (r *run) Queued(m *broker.Message, client string)    { r.step("queued", m, client) }
 func (r *run) Delivered(m *broker.Message, client string) { r.step("delivered", m, client) }
+
+func (r *run) Published(m *broker.Message) {
+	if r.step("published", m, fmt.Sprint(m.Picks)); len(m.Picks) == 0 {
+		r.world.unpicked[string(m.Payload)] = true
+	}
+}
 
 func (r *run) Dropped(m *broker.Message, client, peer string, reason broker.DropReason, count int) {
 	if r.world.drops[reason] += count; m != nil && reason == broker.DropDiskFailing {

@@ -63,10 +63,8 @@ func (s *story) unfinished() string {
 			return fmt.Sprintf("%s never got %s, which was acknowledged", c.id, m.name)
 		}
 	}
-	if !s.stormy {
-		if m := s.firstMissing(s.group...); m != nil {
-			return fmt.Sprintf("the shared group never got %s, which was acknowledged", m.name)
-		}
+	if m := s.firstMissing(s.group...); m != nil {
+		return fmt.Sprintf("the shared group never got %s, which was acknowledged", m.name)
 	}
 	return ""
 }
@@ -122,6 +120,9 @@ func (s *story) firstMissing(clients ...*client) *message {
 	}
 	for _, publisher := range s.publishers {
 		for _, m := range publisher.messages {
+			if s.stormy && s.unpicked[m.name] && slices.Contains(s.group, c) {
+				continue
+			}
 			if c.isOwed(m, filters) && !slices.ContainsFunc(clients, func(c *client) bool { return c.got[m.name] > 0 }) {
 				return m
 			}

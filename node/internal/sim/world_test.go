@@ -42,6 +42,8 @@ type world struct {
 	drops  map[broker.DropReason]int
 	// refused holds the messages that a full disk turned away. One that is sent again enters the order only then.
 	refused map[string]bool
+	// unpicked holds the messages that were published on a node which knew no shared group for them.
+	unpicked map[string]bool
 	// overheard, if set, is shown all that nodes send each other.
 	overheard func([]byte)
 }
@@ -50,7 +52,7 @@ var epoch = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
 
 func newWorld(seed uint64, size int) *world {
 	w := &world{rand: rand.New(rand.NewPCG(seed, 0)), limits: broker.DefaultLimits(), wills: map[string]int{}, drops: map[broker.DropReason]int{}}
-	w.refused = map[string]bool{}
+	w.refused, w.unpicked = map[string]bool{}, map[string]bool{}
 	w.latency = []time.Duration{100 * time.Microsecond, time.Millisecond, 5 * time.Millisecond}[w.rand.IntN(3)]
 	for i := range size {
 		w.nodes = append(w.nodes, &node{world: w, index: i, name: string(rune('A' + i)), disk: journal.Batch{}})
