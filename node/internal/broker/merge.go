@@ -170,7 +170,7 @@ func (b *Broker) absorb(s *Session, candidates []candidate) {
 			b.fillOrphan(s, parcel, i, &next.terms)
 		case next.trusted && !c.Seen.knows(i):
 			b.take(s, next.Item)
-		case b.holdsMatch(s, parcel.Topic):
+		case b.holdsMatch(s, parcel.Topic, i.ID.Stamp):
 			// Out of its stream's order, the message cannot keep its id: a mark for it would cover others.
 			c.Seen.addSingle(i.ID)
 			c.Seen.addSingle(i.Token)
@@ -227,10 +227,13 @@ func (s *Session) presentKeys() map[ID]bool {
 	return present
 }
 
-// holdsMatch reports whether any subscription of s matches name.
-func (b *Broker) holdsMatch(s *Session, name string) bool {
+// holdsMatch reports whether any subscription of s is due a message to name with this stamp.
+func (b *Broker) holdsMatch(s *Session, name string, stamp uint64) bool {
 	for _, r := range b.match(name) {
-		if s.subs[r.filter] != nil || slices.ContainsFunc(r.groups, func(g *group) bool { return s.subs[g.filter] != nil }) {
+		if sub := s.subs[r.filter]; sub != nil && stamp > sub.Since {
+			return true
+		}
+		if slices.ContainsFunc(r.groups, func(g *group) bool { return s.subs[g.filter] != nil }) {
 			return true
 		}
 	}

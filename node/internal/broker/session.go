@@ -86,6 +86,8 @@ type Placement struct {
 	// Settled says that this copy and its partner's are in step over a live link,
 	// or that this node owns the session and no standby can be had.
 	Settled bool
+	// Partial says that a member was out of reach of the latest claim, so that a copy may exist with changes that this one lacks.
+	Partial bool
 }
 
 // ID returns the client id.

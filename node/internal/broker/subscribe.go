@@ -54,7 +54,8 @@ func (c *Conn) onSubscribe(packetID uint16, requests []wire.Request) {
 		}
 		old, held := s.subs[r.Filter]
 		if held {
-			if spec.Since, spec.Blind = old.Since, old.Blind; spec.Options == old.Options {
+			// The same again is no change, unless it must undo an UNSUBSCRIBE that only another copy knows.
+			if spec.Since, spec.Blind = old.Since, old.Blind; spec.Options == old.Options && (s.copy == nil || !s.copy.Partial) {
 				spec.Change = old.Change
 			}
 		}

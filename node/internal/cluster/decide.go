@@ -144,14 +144,14 @@ func (c *Cluster) own(cl *claim, s *broker.Session, baseVersion uint64) {
 	} else {
 		c.broker.Own(s)
 	}
-	if s.Persistent() && c.members != c.linked {
+	if !s.Persistent() {
+		c.finish(cl, s)
+		return
+	}
+	if s.Placement().Partial = c.members != c.linked; s.Placement().Partial {
 		c.broker.ScatterPacketIDs(s)
 	}
-	if s.Persistent() {
-		c.protect(cl, s, baseVersion)
-	} else {
-		c.finish(cl, s)
-	}
+	c.protect(cl, s, baseVersion)
 }
 
 // finish releases the copies that are no longer needed, and serves the client of s, which may be nil.

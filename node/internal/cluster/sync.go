@@ -117,6 +117,7 @@ func (l *Link) onSynced(r *codec.Coder) {
 }
 
 // noteDisk moves standbys off a peer whose disk fails, and back if there was no other place.
+// The spare copies that such a peer did not dare to release are claimed then too.
 func (c *Cluster) noteDisk(p *peer, failing bool) {
 	switch was := c.failing&p.bit != 0; {
 	case failing && !was:
@@ -124,7 +125,10 @@ func (c *Cluster) noteDisk(p *peer, failing bool) {
 		c.unsettle(func(s *broker.Session) bool { return s.Owned() && s.Placement().Partner == p.name })
 	case was && !failing:
 		c.failing &^= p.bit
-		c.unsettle(func(s *broker.Session) bool { return s.Placement().Partner == "" })
+		c.unsettle(func(s *broker.Session) bool {
+			at := s.Placement()
+			return at.Partner == "" || at.Partner == p.name && !at.Settled
+		})
 	}
 }
 

@@ -2,8 +2,7 @@ package sim
 
 import (
 	"encoding/binary"
-	"fmt"
-	"slices"
+	"math"
 	"time"
 
 	"github.com/midge-mqtt/midge/internal/wire"
@@ -12,23 +11,14 @@ import (
 )
 
 const (
-	typeConnack = 2
-	typeSuback  = 9
+	typeConnack  = 2
+	typeSuback   = 9
+	typeUnsuback = 11
 )
 
 var listener = &broker.Listener{MaxQoS: 2}
 
-// message is what a publisher knows of one of its messages.
-type message struct {
-	name, topic string
-	from        *client
-	number      int
-	retain      bool
-	sent        time.Duration
-	packetID    uint16
-	// acknowledged is set by PUBACK or PUBREC.
-	acknowledged bool
-}
+type span struct{ from, until time.Duration }
 
 // client is an MQTT 5 client that keeps its half of the session as the specification says.
 type client struct {
@@ -40,7 +30,11 @@ type client struct {
 	// settled clients stay where they are, and do not come back.
 	settled bool
 	// mute clients acknowledge no message.
-	mute           bool
+	mute bool
+	// wary clients subscribe again on each connection.
+	wary bool
+	// deleting clients now and then publish a retained message without a payload.
+	deleting       bool
 	receive        uint16
 	retainHandling byte
 
@@ -52,17 +46,33 @@ type client struct {
 	forgotten  int
 	hadSession bool
 
-	// forked says that a node died with a SUBSCRIBE stuck on a slow link, after which messages may repeat.
+	// forked says that a node died with a SUBSCRIBE that it had neither answered nor passed on.
+	// That comes back with the node, and messages under its filter may repeat.
 	forked bool
 
 	filters []string
 	// subscribed holds when each filter was first acknowledged, and confirmed those of the present session.
 	subscribed map[string]time.Duration
 	confirmed  map[string]bool
+	// everywhere holds the filters that were acknowledged by a node with links to all others.
+	everywhere map[string]bool
 	unreleased map[uint16]bool
 	got        map[string]int
-	order      []string
-	packetIDs  []uint16
+	// taken holds what has come in this session, and twice what has come more than once in any.
+	taken, twice map[string]bool
+	order        []string
+	packetIDs    []uint16
+
+	// givingUp is a filter that the client has unsubscribed from, until that is acknowledged.
+	givingUp string
+	// lulls are the times in which the client had no subscription to its last filter.
+	lulls []span
+	// restarting has the client ask for a clean start until it gets one.
+	restarting bool
+	// asked is when it last began to ask, and restarted is that time once it has got one.
+	asked, restarted time.Duration
+	// outdated is a message from before a clean start that came after it.
+	outdated string
 
 	// window is how many messages a publisher leaves unacknowledged.
 	window      uint16
@@ -75,6 +85,7 @@ func (w *world) newClient(id string, qos byte, filters ...string) *client {
 	c := &client{
 		world: w, id: id, qos: qos, filters: filters, window: 4, retainHandling: wire.RetainNever, receive: []uint16{2, 20, 1000}[w.rand.IntN(3)],
 		subscribed: map[string]time.Duration{}, confirmed: map[string]bool{}, unreleased: map[uint16]bool{}, got: map[string]int{},
+		everywhere: map[string]bool{}, taken: map[string]bool{}, twice: map[string]bool{},
 	}
 	w.clients = append(w.clients, c)
 	return c
@@ -97,7 +108,7 @@ func (c *client) connectTo(n *node) {
 	here, there := w.connect(nil, r)
 	here.handler, c.end, c.online, c.input = c, here, false, codec.Input{}
 	c.connects++
-	request := &wire.Connect{Version: wire.V5, ClientID: c.id, CleanStart: c.clean, ReceiveMax: c.receive, MaxPacketSize: wire.MaxPacketSize}
+	request := &wire.Connect{Version: wire.V5, ClientID: c.id, CleanStart: c.clean || c.restarting, ReceiveMax: c.receive, MaxPacketSize: wire.MaxPacketSize}
 	if !c.clean {
 		request.SessionExpiry = 3600
 	}
@@ -144,10 +155,16 @@ func (c *client) handle(p wire.Packet) {
 			c.onConnack(p.Body[0] == 1)
 		}
 	case typeSuback:
+		if c.restarting { // A CONNACK is no proof: a connection that loses a race gets one too.
+			c.restarting, c.restarted = false, c.asked
+		}
 		filter := c.filters[binary.BigEndian.Uint16(p.Body)-1]
 		if c.confirmed[filter] = true; c.subscribed[filter] == 0 {
-			c.subscribed[filter] = c.world.now
+			c.subscribed[filter], c.everywhere[filter] = c.world.now, c.end.other.run.linkedToAll()
 		}
+	case typeUnsuback:
+		c.world.log("%s has given up %s", c.id, c.givingUp)
+		c.givingUp, c.lulls = "", append(c.lulls, span{c.world.now, math.MaxInt64})
 	case wire.TypePublish:
 		c.onPublish(p)
 	case wire.TypeDisconnect:
@@ -161,27 +178,68 @@ func (c *client) handle(p wire.Packet) {
 
 func (c *client) onConnack(present bool) {
 	c.world.log("%s is online, session present: %v", c.id, present)
+	if c.restarting {
+		if present {
+			c.world.fail("%s asked for a clean start, and its session was present", c.id)
+		}
+		c.hadSession = false
+	}
 	if !present {
 		if c.hadSession && !c.clean {
 			c.forgotten++
 		}
 		clear(c.confirmed)
 		clear(c.unreleased)
+		clear(c.taken)
 		c.outstanding = nil
 	}
-	c.online, c.hadSession = true, true
+	if c.online, c.hadSession = true, true; c.wary {
+		clear(c.confirmed)
+	}
 	for _, m := range c.outstanding {
 		c.transmit(m, true)
 	}
 	c.subscribe()
 }
 
+// subscribe sends the changes to the subscriptions that are not acknowledged yet.
 func (c *client) subscribe() {
+	if c.givingUp != "" {
+		c.end.out = append(c.end.out, wire.TypeUnsubscribe<<4|2, byte(5+len(c.givingUp)), 0, 99, 0, 0, byte(len(c.givingUp)))
+		c.end.out = append(c.end.out, c.givingUp...)
+	}
 	for i, filter := range c.filters {
 		if !c.confirmed[filter] {
 			c.end.out = append(c.end.out, wire.TypeSubscribe<<4|2, byte(6+len(filter)), 0, byte(i+1), 0, 0, byte(len(filter)))
 			c.end.out = append(append(c.end.out, filter...), c.qos|c.retainHandling<<4)
 		}
+	}
+}
+
+// toggle subscribes to a last filter, or gives it up.
+func (c *client) toggle(filter string) {
+	switch last := len(c.filters) - 1; {
+	case !c.online || c.givingUp != "" || len(c.confirmed) < len(c.filters):
+		return
+	case c.filters[last] == filter:
+		c.filters, c.givingUp = c.filters[:last], filter
+		delete(c.confirmed, filter)
+		delete(c.subscribed, filter)
+	default:
+		if c.filters = append(c.filters, filter); len(c.lulls) > 0 {
+			c.lulls[len(c.lulls)-1].until = c.world.now
+		}
+	}
+	c.subscribe()
+	c.end.ship()
+}
+
+// restart throws the client's session away, and begins a new persistent one.
+func (c *client) restart() {
+	if c.online {
+		c.restarting, c.asked = true, c.world.now
+		c.Closed(nil)
+		clear(c.subscribed)
 	}
 }
 
@@ -193,9 +251,16 @@ func (c *client) onPublish(packet wire.Packet) {
 	}
 	c.world.log("%s is sent %s, id %d", c.id, p.Payload, p.PacketID)
 	if name := string(p.Payload); p.QoS < 2 || !c.unreleased[p.PacketID] {
+		if c.taken[name] {
+			c.twice[name] = true
+		}
+		c.taken[name] = true
 		if c.got[name]++; c.got[name] == 1 {
 			c.order = append(c.order, name)
 		}
+	}
+	if m := c.world.messages[string(p.Payload)]; m != nil && m.acknowledged && m.answered < c.restarted {
+		c.outdated = m.name
 	}
 	if c.packetIDs = append(c.packetIDs, p.PacketID); c.mute {
 		return
@@ -210,47 +275,4 @@ func (c *client) onPublish(packet wire.Packet) {
 
 func (c *client) ack(kind byte, packetID uint16) {
 	c.end.out = wire.AppendAck(c.end.out, kind, packetID, wire.Success, wire.V5)
-}
-
-func (c *client) onAck(kind byte, packetID uint16, refused bool) {
-	if kind == wire.TypePubrel {
-		delete(c.unreleased, packetID)
-		c.ack(wire.TypePubcomp, packetID)
-		return
-	}
-	i := slices.IndexFunc(c.outstanding, func(m *message) bool { return m.packetID == packetID })
-	if i < 0 {
-		c.world.fail("%s got an acknowledgement for id %d, which is not in use", c.id, packetID)
-		return
-	}
-	c.world.log("%s has %s answered (type %d, refused: %v)", c.id, c.outstanding[i].name, kind, refused)
-	if c.outstanding[i].acknowledged = !refused; kind == wire.TypePubrec && !refused {
-		c.ack(wire.TypePubrel, packetID)
-	} else {
-		c.outstanding = slices.Delete(c.outstanding, i, i+1)
-	}
-}
-
-func (c *client) publish(topic string, retain bool) {
-	if !c.online || len(c.outstanding) >= int(c.window) {
-		return
-	}
-	// Few ids, so that each is soon used again.
-	for used := true; used; used = slices.ContainsFunc(c.outstanding, func(m *message) bool { return m.packetID == c.lastID }) {
-		c.lastID = c.lastID%(2*c.window) + 1
-	}
-	number := len(c.messages)
-	m := &message{name: fmt.Sprintf("%s#%d.", c.id, number), topic: topic, from: c, number: number, retain: retain, sent: c.world.now, packetID: c.lastID}
-	c.messages, c.outstanding = append(c.messages, m), append(c.outstanding, m)
-	c.transmit(m, false)
-	c.end.ship()
-}
-
-func (c *client) transmit(m *message, dup bool) {
-	if m.acknowledged {
-		c.ack(wire.TypePubrel, m.packetID)
-		return
-	}
-	p := wire.Publish{Topic: m.topic, Payload: []byte(m.name), QoS: c.qos, PacketID: m.packetID, Retain: m.retain, Dup: dup}
-	c.end.out = p.Append(c.end.out, wire.V5)
 }

@@ -209,3 +209,55 @@ func TestAWindowWiderThanANodesShareOfPacketIDsIsFilled(t *testing.T) {
 		t.Errorf("%d different ids are in flight, want %d", len(ids), window)
 	}
 }
+
+func TestAnOldCopyBringsNothingFromWhileAFilterWasGivenUp(t *testing.T) {
+	s := startScene(3, nil)
+	defer s.end(t)
+	sub, publisher := s.join(s.nodes[0], "sub", 1, "other", "t"), s.join(s.nodes[1], "pub", 1)
+	s.nodes[0].crash()
+	s.resume(sub, s.nodes[1])
+	sub.toggle("t")
+	s.pass(time.Second)
+	s.send(publisher, 1, "t", false)
+	sub.toggle("t")
+	s.nodes[0].start()
+	s.awaitHealth()
+	s.await(10*time.Second, s.unrepaired)
+	s.send(publisher, 1, "t", false)
+	if s.pass(time.Second); !slices.Equal(sub.order, []string{"pub#1."}) {
+		t.Errorf("the client got %q, want only the message after its second SUBSCRIBE", sub.order)
+	}
+}
+
+func TestACopyKeptForAFullDiskGoesWhenThatRecovers(t *testing.T) {
+	s := startScene(3, nil)
+	defer s.end(t)
+	sub := s.join(s.nodes[0], "sub", 1, "t")
+	_, without := s.holders("sub")
+	without[0].full = true
+	s.resume(sub, without[0])
+	if with, _ := s.holders("sub"); len(with) != 2 {
+		t.Fatalf("%d nodes keep a copy for the owner, want both", len(with))
+	}
+	without[0].full = false
+	s.await(time.Second, func() string { return s.misplaced(sub) })
+}
+
+func TestASubscribeOutlastsAnEarlierUnsubscribeOnTheOtherSide(t *testing.T) {
+	s := startScene(3, nil)
+	defer s.end(t)
+	sub, publisher := s.join(s.nodes[0], "sub", 1, "other", "t"), s.join(s.nodes[0], "pub", 1)
+	standbys, others := s.holders("sub")
+	s.sever(true, standbys[0], s.nodes[0], others[0])
+	s.pass(3 * time.Second)
+	sub.toggle("t")
+	s.pass(time.Second)
+	s.resume(sub, standbys[0])
+	sub.toggle("t") // The old copy holds the filter still.
+	s.pass(time.Second)
+	s.partition(1)
+	s.awaitHealth()
+	s.await(10*time.Second, s.unrepaired)
+	s.send(publisher, 1, "t", false)
+	s.healAndExpect(sub, publisher)
+}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math/bits"
 	"slices"
 	"time"
 
@@ -72,7 +73,7 @@ func (n *node) start() {
 func (n *node) crash() {
 	n.world.log("=== %s crashes", n.name)
 	for _, c := range n.world.clients {
-		if n.world.bandwidth != 0 && len(c.confirmed) < len(c.filters) && n.run.broker.Session(c.id) != nil {
+		if len(c.subscribed) < len(c.filters) && n.run.knowsMore(c.id) {
 			c.forked = true
 		}
 	}
@@ -80,6 +81,17 @@ func (n *node) crash() {
 		e.die()
 	}
 	n.run.over, n.run = true, nil
+}
+
+// knowsMore reports whether r has a change to a client's subscriptions that no other running node has.
+func (r *run) knowsMore(client string) bool {
+	changes := func(of *run) *broker.IDSet {
+		if of == nil || !of.broker.Session(client).Persistent() {
+			return &broker.IDSet{}
+		}
+		return &of.broker.Summary(of.broker.Session(client)).Changes
+	}
+	return !slices.ContainsFunc(r.world.nodes, func(n *node) bool { return n != r.node && changes(n.run).Covers(changes(r)) })
 }
 
 func (r *run) freeze(lasting time.Duration) {
@@ -95,6 +107,11 @@ func (r *run) freeze(lasting time.Duration) {
 			r.turn(f)
 		}
 	})
+}
+
+func (r *run) linkedToAll() bool {
+	linked, _ := r.cluster.Peers()
+	return bits.OnesCount64(uint64(linked)) == len(r.world.nodes)-1
 }
 
 func (r *run) answers() bool { return r != nil && !r.frozen }
@@ -249,6 +266,9 @@ func (r *run) Delivered(m *broker.Message, client string) { r.step("delivered", 
 func (r *run) Published(m *broker.Message) {
 	if r.step("published", m, fmt.Sprint(m.Picks)); len(m.Picks) == 0 {
 		r.world.unpicked[string(m.Payload)] = true
+	}
+	if sent := r.world.messages[string(m.Payload)]; sent != nil && sent.acknowledged {
+		sent.answered = r.world.now
 	}
 }
 

@@ -2,7 +2,6 @@ package sim
 
 import (
 	"fmt"
-	"math/bits"
 	"slices"
 	"time"
 
@@ -14,7 +13,7 @@ func (s *story) awaitHealth() { s.await(30*time.Second, s.unhealthy) }
 
 func (s *story) unhealthy() string {
 	for _, n := range s.nodes {
-		if linked, _ := n.run.cluster.Peers(); !n.run.cluster.Ready() || bits.OnesCount64(uint64(linked)) != len(s.nodes)-1 {
+		if !n.run.cluster.Ready() || !n.run.linkedToAll() {
 			return n.name + " is not ready, or not linked to all"
 		}
 	}
@@ -62,6 +61,9 @@ func (s *story) unfinished() string {
 		if m := s.firstMissing(c); m != nil {
 			return fmt.Sprintf("%s never got %s, which was acknowledged", c.id, m.name)
 		}
+	}
+	if m := s.firstMissing(s.watcher); m != nil && s.watcher.online && s.drops[broker.DropOutboxFull] == 0 {
+		return fmt.Sprintf("the watcher never got %s, which was acknowledged", m.name)
 	}
 	if m := s.firstMissing(s.group...); m != nil {
 		return fmt.Sprintf("the shared group never got %s, which was acknowledged", m.name)
@@ -116,7 +118,7 @@ func (s *story) firstMissing(clients ...*client) *message {
 	c := clients[0]
 	filters := c.filters
 	if s.stormy {
-		filters = filters[:1] // A later SUBACK may have come while a peer was out of reach.
+		filters = slices.DeleteFunc(slices.Clone(filters), func(filter string) bool { return !c.everywhere[filter] })
 	}
 	for _, publisher := range s.publishers {
 		for _, m := range publisher.messages {
@@ -134,32 +136,22 @@ func (s *story) firstMissing(clients ...*client) *message {
 // checkDeliveries holds a story with one fault at a time to Session Present, exactly once, and order.
 func (s *story) checkDeliveries() {
 	s.pass(time.Second) // for repeats that are yet to come
-	byName := map[string]*message{}
-	for _, publisher := range s.publishers {
-		for _, m := range publisher.messages {
-			byName[m.name] = m
-		}
-	}
 	if len(s.subscribers[0].got) == 0 {
 		s.fail("nothing was delivered at all")
 	}
 	if s.stormy {
 		return
 	}
-	for _, name := range s.group[0].order {
-		if byName[name].from.qos == 2 && s.group[1].got[name] > 0 {
-			s.fail("both members of the group got %s, published at QoS 2", name)
-		}
-	}
+	s.checkUnwanted()
 	for _, c := range s.clients {
 		if c.forgotten > 0 {
 			s.fail("the session of %s was not present", c.id)
 		}
 		latest := map[*client]int{}
 		for _, name := range c.order {
-			m := byName[name]
-			if c.qos == 2 && m.from.qos == 2 && c.got[name] > 1 && !c.forked {
-				s.fail("%s got %s %d times at QoS 2", c.id, name, c.got[name])
+			m := s.messages[name]
+			if c.qos == 2 && m.from.qos == 2 && c.twice[name] && !c.forked {
+				s.fail("%s got %s twice at QoS 2", c.id, name)
 			}
 			if m.number < latest[m.from] && c.isOwed(m, c.filters) && !s.refused[name] && !slices.Contains(s.group, c) {
 				s.fail("%s got %s after number %d", c.id, name, latest[m.from])
@@ -169,14 +161,33 @@ func (s *story) checkDeliveries() {
 	}
 }
 
+// checkUnwanted looks for messages that reached a client which was not due them.
+func (s *story) checkUnwanted() {
+	for _, name := range s.group[0].order {
+		if s.messages[name].from.qos == 2 && s.group[1].got[name] > 0 {
+			s.fail("both members of the group got %s, published at QoS 2", name)
+		}
+	}
+	if s.forgetful.outdated != "" {
+		s.fail("%s was delivered after a clean start", s.forgetful.outdated)
+	}
+	for _, name := range s.fickle.order {
+		m := s.messages[name]
+		inLull := slices.ContainsFunc(s.fickle.lulls, func(l span) bool { return l.from < m.sent && m.answered < l.until })
+		if m.topic == "data/b" && m.acknowledged && inLull && !s.fickle.forked {
+			s.fail("%s was delivered after UNSUBACK", name)
+		}
+	}
+}
+
 func (s *story) checkRetained() {
 	for _, publisher := range s.publishers {
 		var kept broker.Message
-		if f := s.nodes[0].run.broker.RetainedFact("kept/" + publisher.id); f != nil && kept.Decode(f.Value) != nil {
+		if f := s.nodes[0].run.broker.RetainedFact("kept/" + publisher.id); f != nil && f.Buried == 0 && kept.Decode(f.Value) != nil {
 			s.fail("the retained message of %s cannot be read", publisher.id)
 		}
 		for _, m := range slices.Backward(publisher.messages) {
-			if m.name == string(kept.Payload) || s.stormy && len(kept.Payload) > 0 {
+			if m.name == string(kept.Payload) || m.deletes && len(kept.Payload) == 0 || s.stormy && (len(kept.Payload) > 0 || publisher.deleting) {
 				break
 			}
 			if m.retain && m.acknowledged {

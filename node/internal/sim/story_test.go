@@ -22,6 +22,10 @@ type story struct {
 	publishing, roaming, connecting bool
 
 	publishers, subscribers, group, lamps []*client
+	// Of the subscribers, fickle keeps taking and giving up a filter, and forgetful asks for clean starts.
+	fickle, forgetful *client
+	// watcher has a clean session, and does not come back if it loses its connection.
+	watcher *client
 }
 
 func newStory(seed uint64, verbose bool) *story {
@@ -32,8 +36,13 @@ func newStory(seed uint64, verbose bool) *story {
 		w.outboxBytes = 8 << 10 // It overflows, and the other copy must make up for that.
 	}
 	s.publishers = []*client{w.newClient("pub1", 1), w.newClient("pub2", 2), w.newClient("pub3", 2)}
-	s.publishers[0].clean = w.oneIn(2)
+	s.publishers[0].clean, s.publishers[2].deleting = w.oneIn(2), true
 	s.subscribers = []*client{w.newClient("sub1", 1, "data/#"), w.newClient("sub2", 2, "data/+"), w.newClient("sub3", 2, "data/a")}
+	s.subscribers[1].wary = true
+	s.fickle, s.forgetful = w.newClient("fickle", 2, "data/a"), w.newClient("forgetful", 2, "data/a")
+	s.subscribers = append(s.subscribers, s.fickle, s.forgetful)
+	s.watcher = w.newClient("watcher", 2, "data/b")
+	s.watcher.clean, s.watcher.settled = true, true
 	s.group = []*client{w.newClient("worker1", 1, "$share/g/data/b"), w.newClient("worker2", 2, "$share/g/data/b")}
 	for i := range 3 {
 		lamp := w.newClient(fmt.Sprint("lamp", i), 0)
@@ -86,6 +95,10 @@ func (s *story) live(c *client) {
 	case s.roaming && s.oneIn(60):
 		c.Closed(nil)
 		pause = s.upTo(3 * time.Second)
+	case s.roaming && c == s.fickle && s.oneIn(4):
+		c.toggle("data/b")
+	case s.roaming && c == s.forgetful && s.oneIn(20):
+		c.restart()
 	case s.publishing && slices.Contains(s.publishers, c):
 		for range 1 + s.rand.IntN(3) {
 			c.publish([]string{"data/a", "data/b"}[s.rand.IntN(2)], false)

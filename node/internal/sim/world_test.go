@@ -38,8 +38,9 @@ type world struct {
 	history uint64
 	wills   map[string]int
 	// events holds those about no client, and drops the count for each reason.
-	events []event.Event
-	drops  map[broker.DropReason]int
+	events   []event.Event
+	drops    map[broker.DropReason]int
+	messages map[string]*message
 	// refused holds the messages that a full disk turned away. One that is sent again enters the order only then.
 	refused map[string]bool
 	// unpicked holds the messages that were published on a node which knew no shared group for them.
@@ -52,7 +53,7 @@ var epoch = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
 
 func newWorld(seed uint64, size int) *world {
 	w := &world{rand: rand.New(rand.NewPCG(seed, 0)), limits: broker.DefaultLimits(), wills: map[string]int{}, drops: map[broker.DropReason]int{}}
-	w.refused, w.unpicked = map[string]bool{}, map[string]bool{}
+	w.messages, w.refused, w.unpicked = map[string]*message{}, map[string]bool{}, map[string]bool{}
 	w.latency = []time.Duration{100 * time.Microsecond, time.Millisecond, 5 * time.Millisecond}[w.rand.IntN(3)]
 	for i := range size {
 		w.nodes = append(w.nodes, &node{world: w, index: i, name: string(rune('A' + i)), disk: journal.Batch{}})
