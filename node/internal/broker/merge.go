@@ -114,12 +114,17 @@ func (p *Plan) whole(s *Summary) bool {
 	})
 }
 
+func anyBlind(subs []Subscription) bool {
+	return slices.ContainsFunc(subs, func(sub Subscription) bool { return sub.Blind != 0 })
+}
+
 func compareFilters(a, b Subscription) int { return strings.Compare(a.Filter, b.Filter) }
 
 type candidate struct {
 	*Item
-	// trusted says that the item's source has no gaps, and whole that it has none under its own subscriptions.
-	trusted, whole bool
+	// trusted says that the item's source has no gaps. sighted says that it has none under its own
+	// subscriptions and was never blind, so that its items make a gapless run of what s was blind to.
+	trusted, sighted bool
 }
 
 // Absorb adds to s, which holds the plan's base, what it lacks of the other
@@ -133,8 +138,9 @@ func (b *Broker) Absorb(s *Session, p *Plan, others []*Snapshot, collected []Ite
 	for n, other := range others {
 		whole := p.whole(&other.Summary)
 		trusted[n] = whole && p.current(&other.Summary)
+		sighted := whole && !anyBlind(other.Subscriptions)
 		for i := range other.Items {
-			candidates = append(candidates, candidate{&other.Items[i], trusted[n], whole})
+			candidates = append(candidates, candidate{&other.Items[i], trusted[n], sighted})
 		}
 	}
 	if len(candidates) > 0 {
@@ -161,8 +167,9 @@ func (b *Broker) absorb(s *Session, candidates []candidate) {
 		if present[next.identity.key()] {
 			continue
 		}
-		next.trusted = next.trusted || next.whole && i != next.identity
-		next.identity = i
+		if i != next.identity {
+			next.identity, next.trusted = i, next.sighted
+		}
 		known := before.knows(i)
 		switch {
 		case present[i.key()]:

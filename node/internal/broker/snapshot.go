@@ -103,8 +103,7 @@ func (s *Session) Known(others []*Summary) *IDSet {
 	}
 	subs := s.subscriptions()
 	// A copy with other subscriptions may hold a message that s was blind to under an id that the marks of s have passed.
-	if slices.ContainsFunc(subs, func(sub Subscription) bool { return sub.Blind != 0 }) &&
-		slices.ContainsFunc(others, func(other *Summary) bool { return !slices.Equal(subs, other.Subscriptions) }) {
+	if anyBlind(subs) && slices.ContainsFunc(others, func(other *Summary) bool { return !slices.Equal(subs, other.Subscriptions) }) {
 		return nil
 	}
 	return new(s.copy.Seen.clone())

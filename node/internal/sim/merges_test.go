@@ -165,6 +165,40 @@ func TestAMergeTrustsNoCopyThatLookedLaterThanItsBase(t *testing.T) {
 	}
 }
 
+func TestWhatALaggingCopyHadBeforeAMergeHidesNothingThatItWasBlindTo(t *testing.T) {
+	s := startScene(1, nil)
+	defer s.end(t)
+	r := s.nodes[0].run
+	b, subscriber, stamp := r.broker, s.absentee(r.node, 1), r.clock.Stamp()
+	arrive := func(name string, after uint64) {
+		r.turn(func() {
+			b.Arrive(&broker.Message{ID: broker.ID{Stream: 1, Stamp: stamp + after}, Topic: "t", Payload: []byte(name), QoS: 1}, "elsewhere")
+		})
+	}
+	snapshot := func() (taken *broker.Snapshot) {
+		r.turn(func() { b.Snapshot(b.Session("sub"), nil, func(s *broker.Snapshot, _ error) { taken = s }) })
+		s.await(time.Second, func() string { return unless(taken != nil, "the queue is not read") })
+		return taken
+	}
+	arrive("seen", 2)
+	before := snapshot()
+	merged := broker.NewPlan([]*broker.Summary{&before.Summary}, true)
+	merged.Merged.Subscriptions[0].Blind = stamp + 3
+	r.turn(func() { b.Restore("sub", merged, before) })
+	lagging := snapshot()
+
+	s.resume(subscriber, r.node)
+	s.pass(time.Second)
+	r.turn(func() {
+		session := b.Session("sub")
+		b.Absorb(session, broker.NewPlan([]*broker.Summary{b.Summary(session), &lagging.Summary}, true), []*broker.Snapshot{lagging}, nil)
+	})
+	arrive("missed", 1)
+	if s.pass(time.Second); !slices.Equal(subscriber.order, []string{"seen", "missed"}) {
+		t.Errorf("the client got %q", subscriber.order)
+	}
+}
+
 func TestNoTwoNodesGiveASessionTheSamePacketID(t *testing.T) {
 	s := startScene(5, nil)
 	defer s.end(t)
