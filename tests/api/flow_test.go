@@ -79,7 +79,7 @@ func TestWatchSamplesAndSaysHowMany(t *testing.T) {
 func TestExplainGivesEachReason(t *testing.T) {
 	t.Parallel()
 	acl := harness.WriteFile(t, "acl", "topic readwrite #\npattern deny private/%c\n")
-	a, b, c := harness.StartCluster(t, 3, "--set", "acl_file="+acl, "--set", "max_queued_messages=1").Three()
+	a, b, c := harness.StartSteadyCluster(t, 3, "--set", "acl_file="+acl, "--set", "max_queued_messages=1").Three()
 	const topic = "private/barred"
 	subscriber(t, a, harness.Options{ID: "near"}, "private/#")
 	subscriber(t, b, harness.Options{ID: "barred"}, "private/+")

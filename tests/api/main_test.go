@@ -17,7 +17,7 @@ import (
 func TestMain(m *testing.M) { harness.Main(m) }
 
 // shared is the cluster of the tests that stop no node and cut no link. Each keeps to topics of its own.
-var shared = harness.Shared(func(t testing.TB) *harness.Cluster { return harness.StartCluster(t, 3) })
+var shared = harness.Shared(func(t testing.TB) *harness.Cluster { return harness.StartSteadyCluster(t, 3) })
 
 func admin(t *testing.T, n *harness.Node) *nodeapi.Client {
 	t.Helper()

@@ -27,7 +27,7 @@ func expectValues[N comparable](t *testing.T, got func() map[string]N, want map[
 
 func TestStatisticsCountWhatHappened(t *testing.T) {
 	t.Parallel()
-	cluster := harness.StartCluster(t, 2, "--set", "sys_interval=1")
+	cluster := harness.StartSteadyCluster(t, 2, "--set", "sys_interval=1")
 	a, b := cluster.Nodes[0], cluster.Nodes[1]
 	brief := []*harness.Client{subscriber(t, a, harness.Options{}), subscriber(t, a, harness.Options{}), subscriber(t, a, harness.Options{})}
 	for _, client := range brief {

@@ -15,7 +15,7 @@ import (
 func TestMain(m *testing.M) { harness.Main(m) }
 
 // cluster is the addresses of three Midge nodes. Each test uses topics and client ids of its own.
-var cluster = harness.Shared(func(t testing.TB) []string { return harness.StartCluster(t, 3).Addresses() })
+var cluster = harness.Shared(func(t testing.TB) []string { return harness.StartSteadyCluster(t, 3).Addresses() })
 
 func broker(address string) loadtest.Broker {
 	a := netip.MustParseAddrPort(address)

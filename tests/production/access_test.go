@@ -31,7 +31,7 @@ func guardedSite(t testing.TB) (s site, args []string) {
 // guarded is two nodes with passwords and an ACL. Clients under test use the first, and root the second.
 var guarded = harness.Shared(func(t testing.TB) *harness.Cluster {
 	_, args := guardedSite(t)
-	return harness.StartCluster(t, 2, args...)
+	return harness.StartSteadyCluster(t, 2, args...)
 })
 
 func login(t testing.TB, n *harness.Node, user string, connect raw.Connect) *raw.Client {
