@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"errors"
-	"fmt"
 	"maps"
 	"math/bits"
 	"slices"
@@ -264,7 +263,7 @@ func (r *run) Queued(m *broker.Message, client string)    { r.step("queued", m, 
 func (r *run) Delivered(m *broker.Message, client string) { r.step("delivered", m, client) }
 
 func (r *run) Published(m *broker.Message) {
-	if r.step("published", m, fmt.Sprint(m.Picks)); len(m.Picks) == 0 {
+	if r.step("published", m, ""); len(m.Picks) == 0 {
 		r.world.unpicked[string(m.Payload)] = true
 	}
 	if sent := r.world.messages[string(m.Payload)]; sent != nil && sent.acknowledged {

@@ -186,16 +186,27 @@ func (s *story) checkRetained() {
 		if f := s.nodes[0].run.broker.RetainedFact("kept/" + publisher.id); f != nil && f.Buried == 0 && kept.Decode(f.Value) != nil {
 			s.fail("the retained message of %s cannot be read", publisher.id)
 		}
-		for _, m := range slices.Backward(publisher.messages) {
-			if m.name == string(kept.Payload) || m.deletes && len(kept.Payload) == 0 || s.stormy && (len(kept.Payload) > 0 || publisher.deleting) {
-				break
-			}
-			if m.retain && m.acknowledged {
-				s.fail("%q is retained, though %s was acknowledged later", kept.Payload, m.name)
-				break
-			}
+		if m := s.overlooked(publisher, string(kept.Payload)); m != nil {
+			s.fail("%q is retained, though %s was acknowledged later", kept.Payload, m.name)
 		}
 	}
+}
+
+// overlooked returns an acknowledged message that should have replaced the retained payload.
+// In a storm, any message that was sent may have won.
+func (s *story) overlooked(publisher *client, payload string) (later *message) {
+	for _, m := range slices.Backward(publisher.messages) {
+		if m.name == payload || m.deletes && payload == "" {
+			if s.stormy {
+				return nil
+			}
+			break
+		}
+		if later == nil && m.retain && m.acknowledged {
+			later = m
+		}
+	}
+	return later
 }
 
 func (s *story) checkWills() {
